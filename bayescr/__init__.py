@@ -1,0 +1,1 @@
+"""Estimate a population from the overlap of incomplete lists."""
