@@ -1,43 +1,84 @@
 """`Captures`: who was seen on which list."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from bayescr.data.columns import as_names, group_rows, name_rows, require_columns
-from bayescr.errors import DataError, listing
+from bayescr.data import describe, missing, reshape
+from bayescr.data.blanks import idle_notes
+from bayescr.data.coding import Codes, Coding
+from bayescr.data.columns import Names, as_names, quantity
+from bayescr.data.counts import named_like_count, undeclared_count_note
+from bayescr.data.frames import as_frame
+from bayescr.data.layouts import Wide
+from bayescr.data.layouts.overlaps import Sizes, overlaps_to_wide, totals_to_wide
+from bayescr.data.layouts.records import ids_to_wide, records_to_wide
+from bayescr.data.table import Table, build_table
+from bayescr.errors import DataError, DataWarning, listing, warn
 
 
 class Captures:
-    """Units observed on at least one of several incomplete lists.
+    """Units observed on at least one of several incomplete lists. Immutable.
 
     Parameters
     ----------
     frame
-        A column per list, and one row per unit or per `count` units. Other columns are covariates.
+        A pandas, Polars or Arrow frame with a column per list, and one row per unit or per `count`
+        units. Other columns are covariates.
     lists
-        The list columns, in time order if the lists are occasions.
+        The list columns, in time order if the lists are occasions. They may hold 0/1, true/false,
+        yes/no, y/n, or ticks and blanks.
     count
         The column that says how many units each row stands for.
     strata
         The column or columns that divide the population.
+    present, absent
+        Other codes for on a list and not on it: one value each, or several.
     fractional
         Allow counts that are not whole, such as a table of fitted means. Point fits only.
+    notes
+        Sentences for every summary to repeat.
+    reading
+        Lines on how a file was read, for `describe`.
 
     Attributes
     ----------
     on_list : (rows, lists) bool array
     counts : (rows,) float array
+    observed : int or float
+        The number of units on at least one list.
     stratum_codes : (rows,) int array
         Positions in `stratum_labels`; without strata there is one, labelled "total".
     operating : (strata, lists) bool array
         False where a list's column is missing throughout a stratum.
     notes : tuple of str
         What a reader of the results should know about the data; summaries repeat them.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"a": [1, 0, 1], "b": [0, 1, 1], "n": [40, 30, 10]})
+    >>> Captures(table, ["a", "b"], count="n")
+    <Captures: 80 units on 2 lists ('a', 'b')>
     """
+
+    lists: tuple[str, ...]
+    count: str | None
+    strata: tuple[str, ...]
+    fractional: bool
+    reading: tuple[str, ...]
+    notes: tuple[str, ...]
+    observed: float
+    on_list: NDArray[np.bool_]
+    counts: NDArray[np.float64]
+    stratum_codes: NDArray[np.intp]
+    stratum_labels: pd.Index
+    operating: NDArray[np.bool_]
+    _table: Table
+    # The notes other than those on idle lists, which follow from the table.
+    _remarks: tuple[str, ...]
 
     def __init__(
         self,
@@ -45,50 +86,184 @@ class Captures:
         lists: Sequence[str],
         *,
         count: str | None = None,
-        strata: str | Sequence[str] | None = None,
+        strata: Names = None,
+        present: Codes = None,
+        absent: Codes = None,
         fractional: bool = False,
         notes: Iterable[str] = (),
+        reading: Iterable[str] = (),
     ) -> None:
-        self.lists = as_names(lists)
-        self.strata = as_names(strata)
-        self.count = count
-        self.notes = tuple(notes)
-        require_columns(frame, (*self.lists, *self.strata, *as_names(count)))
-        if len(self.lists) < 2:
-            raise DataError("An estimate needs at least two lists.")
-        self._frame = frame.copy(deep=False)
-        self.counts: NDArray[np.float64] = (
-            np.ones(len(frame)) if count is None else frame[count].to_numpy(float)
+        if len(as_names(count)) > 1:
+            raise DataError("count= names one column. Stack several into one, beside a stratum.")
+        lists, strata, count = as_names(lists), as_names(strata), next(iter(as_names(count)), None)
+        coding = Coding.from_options(present, absent)
+        table, found = build_table(as_frame(frame), lists, count, strata, coding, fractional)
+        given = as_names(notes)
+        if count is None and (name := named_like_count(table.frame, table.on_list, strata)):
+            found.append(undeclared_count_note(name))
+            if found[-1] not in given:
+                warn(found[-1], DataWarning)
+        self.__setstate__(
+            {
+                "lists": lists,
+                "count": count,
+                "strata": strata,
+                "fractional": fractional,
+                "reading": as_names(reading),
+                "_table": table,
+                "_remarks": (*given, *found),
+            }
         )
-        if not fractional and (self.counts % 1 != 0).any():
-            raise DataError(f"Column '{count}' has fractional counts.")
-        self.stratum_codes, self.stratum_labels = group_rows(frame, self.strata)
-        values = np.column_stack([frame[name].to_numpy(float) for name in self.lists])
-        self.on_list: NDArray[np.bool_] = values == 1
-        self.operating: NDArray[np.bool_] = np.column_stack(
-            [np.bincount(self.stratum_codes, ~np.isnan(column)) > 0 for column in values.T]
-        )
-        nowhere = ~self.on_list.any(axis=1) & (self.counts > 0)
-        if nowhere.any():
-            raise DataError(f"{name_rows(frame, nowhere)} on none of {listing(self.lists)}.")
-
-    @property
-    def frame(self) -> pd.DataFrame:
-        """The rows, in the order of the arrays."""
-        return self._frame.copy(deep=False)
-
-    @property
-    def observed(self) -> float:
-        """The number of units on at least one list."""
-        return float(self.counts.sum())
 
     @classmethod
     def from_totals(cls, n1: int, n2: int, both: int, *, lists: Sequence[str] = ("a", "b")) -> Self:
-        """Two lists from their sizes and their overlap."""
-        first, second = lists
-        cells: Mapping[str, Any] = {
-            first: [1, 0, 1],
-            second: [0, 1, 1],
-            "count": [n1 - both, n2 - both, both],
-        }
-        return cls(pd.DataFrame(cells), lists, count="count")
+        """Two lists from their whole sizes, `n1` and `n2`, and their overlap.
+
+        >>> Captures.from_totals(3769, 3053, 1591).observed
+        5231
+        """
+        return cls._from_wide(totals_to_wide(n1, n2, both, lists))
+
+    @classmethod
+    def from_overlaps(cls, sizes: Sizes, *, overlaps: str | None = None) -> Self:
+        """Any number of lists from their published sizes and overlaps.
+
+        Parameters
+        ----------
+        sizes
+            Each whole list's size by its name, and each overlap by a tuple of names or by "a:b".
+        overlaps
+            "inclusive" if an overlap includes units that are on further lists, "exclusive" if it
+            does not. Needed from three lists on.
+        """
+        return cls._from_wide(overlaps_to_wide(sizes, overlaps))
+
+    @classmethod
+    def from_ids(cls, ids: Mapping[str, Iterable[Any]], *, id_match: str | None = None) -> Self:
+        """Lists from the identifiers on each.
+
+        Identifiers that differ only in leading zeros, case or spaces are an error, unless
+        `id_match` says that they are one unit ("loose") or several ("exact").
+
+        >>> Captures.from_ids({"a": [1, 2, 3], "b": [3, 4]}).observed
+        4
+        """
+        return cls._from_wide(ids_to_wide(ids, id_match))
+
+    @classmethod
+    def from_records(
+        cls,
+        frame: pd.DataFrame,
+        *,
+        id: str = "id",
+        source: str = "source",
+        lists: Sequence[str] | None = None,
+        strata: Names = None,
+        id_match: str | None = None,
+    ) -> Self:
+        """Lists from one row per sighting; repeats on a list are merged, and counted in a note.
+
+        Parameters
+        ----------
+        id, source
+            The columns that say who was seen, and on which list or occasion. Others are
+            covariates, missing for a unit whose sightings disagree.
+        lists
+            The order of the lists. By default it is natural: "t2" before "t10".
+        strata, id_match
+            As for `Captures` and `from_ids`.
+        """
+        strata = as_names(strata)
+        wide = records_to_wide(as_frame(frame), id, source, as_names(lists), strata, id_match)
+        return cls._from_wide(wide, strata)
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """The rows, in the order of the arrays. Lists hold 1, 0, and NaN where idle."""
+        return self._table.frame.copy(deep=False)
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        """The columns that are not lists, strata or the count."""
+        taken = {*self.lists, *self.strata, self.count}
+        return tuple(name for name in self._table.frame.columns if name not in taken)
+
+    def describe(self) -> str:
+        """Plain text: how the file was read, list sizes, overlaps, strata and notes."""
+        return describe.describe(self._table, self.lists, self.covariates, self.reading, self.notes)
+
+    def subset(self, mask: ArrayLike, *, note: str | None = None) -> Self:
+        """The rows where `mask`, a true or false for each row of `frame`, is true.
+
+        A note says how many units were left out; `note` replaces it, and "" omits it.
+        """
+        table = reshape.select_rows(self._table, reshape.as_mask(self._table, mask))
+        if note is None and (lost := self.observed - table.counts.sum()) > 0:
+            note = f"A subset, without {quantity(lost, 'observed unit')}: N is for this part only."
+        return self._changed(table, [note] if note else [])
+
+    def merge_lists(self, lists: Sequence[str], name: str | None = None) -> Self:
+        """Make several lists one, called `name` (by default "a_b"), in the place of the first."""
+        table, kept, notes = reshape.merge_lists(self._table, self.lists, as_names(lists), name)
+        return self._changed(table, notes, lists=kept)
+
+    def drop_lists(self, lists: Names) -> Self:
+        """Leave lists out, with the units seen on no other; a note says how many those are."""
+        table, kept, notes = reshape.drop_lists(self._table, self.lists, as_names(lists))
+        return self._changed(table, notes, lists=kept)
+
+    def drop_missing(self, columns: Names) -> Self:
+        """Drop the rows that lack any of these covariates. N then leaves them out."""
+        keep, notes = missing.complete_rows(self.frame, as_names(columns), self.count, self.lists)
+        return self._changed(reshape.select_rows(self._table, keep), notes)
+
+    def missing_as_category(self, columns: Names) -> Self:
+        """Make the gaps in these covariates a category, "missing"."""
+        names = as_names(columns)
+        frame, notes = missing.gaps_as_category(self.frame, names, self.count, self.lists)
+        return self._changed(self._table._replace(frame=frame), notes)
+
+    @classmethod
+    def _from_wide(cls, wide: Wide, strata: Names = None) -> Self:
+        return cls(wide.frame, wide.lists, count=wide.count, strata=strata, notes=wide.notes)
+
+    def _changed(self, table: Table, notes: Iterable[str], **changes: object) -> Self:
+        """A copy with another table. It is not read anew: a part may look like ticks or idle."""
+        stale = idle_notes(self.lists, self.operating, self.stratum_labels)
+        remarks = (*(note for note in self._remarks if note not in stale), *notes)
+        changed = object.__new__(type(self))
+        changed.__setstate__({**vars(self), "_table": table, "_remarks": remarks, **changes})
+        return changed
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Set every attribute; this also locks the arrays again after unpickling."""
+        table: Table = state["_table"]
+        arrays = table._asdict()
+        del arrays["frame"]
+        for array in (table.on_list, table.counts, table.stratum_codes, table.operating):
+            array.flags.writeable = False
+        total = float(table.counts.sum())
+        idle = idle_notes(state["lists"], table.operating, table.stratum_labels)
+        vars(self).update(state, **arrays)
+        vars(self).update(
+            observed=int(total) if total.is_integer() else total,
+            notes=tuple(dict.fromkeys((*state["_remarks"], *idle))),
+        )
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("Captures cannot be changed. Build a new one from its frame.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
+
+    def __repr__(self) -> str:
+        parts = [
+            f"{quantity(self.observed, 'unit')} on {len(self.lists)} lists ({listing(self.lists)})"
+        ]
+        if self.strata:
+            parts.append(f"strata by {listing(self.strata)} ({len(self.stratum_labels):,})")
+        if self.covariates:
+            parts.append(f"covariates {listing(self.covariates)}")
+        if self.notes:
+            parts.append(quantity(len(self.notes), "note"))
+        return f"<Captures: {'; '.join(parts)}>"

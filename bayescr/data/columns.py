@@ -1,5 +1,7 @@
 """Looking up, grouping by and naming the columns and rows of a data frame."""
 
+import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -9,27 +11,106 @@ from numpy.typing import NDArray
 from bayescr.errors import DataError, listing, suggestion
 
 TOTAL = "total"
+# The key in `frame.attrs` of the file that a frame came from. Its index is then the file's rows.
+FILE = "file"
+
+type Names = str | Iterable[str] | None
 
 
-def as_names(names: str | Iterable[str] | None) -> tuple[str, ...]:
+def as_names(names: Names) -> tuple[str, ...]:
     """One name, several or none, as a tuple."""
     if names is None:
         return ()
-    return (names,) if isinstance(names, str) else tuple(names)
+    if isinstance(names, str) or not isinstance(names, Iterable):
+        return (str(names),)
+    return tuple(map(str, names))
+
+
+def as_text(value: object) -> str:
+    """A cell as text, with 7.0 as "7": one gap turns a column of integers into floats."""
+    if isinstance(value, float | np.floating) and abs(value) < 1e15 and value == int(value):
+        return str(int(value))
+    return str(value)
+
+
+def trim(text: str) -> str:
+    """Text without stray spaces, and with accents in their usual encoding."""
+    visible = text.replace("\ufeff", "").replace("\u200b", "")
+    return unicodedata.normalize("NFC", " ".join(visible.split()))
+
+
+def fold(value: object) -> str:
+    """What two spellings share if they differ only in letter case or stray spaces.
+
+    >>> fold("  North  East ")
+    'north east'
+    """
+    return trim(as_text(value)).casefold()
+
+
+def natural_key(name: str) -> list[str | int]:
+    """A sort key that puts "t2" before "t10"."""
+    parts = re.split(r"([0-9]{1,18})", name.casefold())
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)]
+
+
+def unused_name(name: str, taken: Iterable[str]) -> str:
+    """`name`, with as many underscores after it as make it new."""
+    taken = set(taken)
+    while name in taken:
+        name += "_"
+    return name
+
+
+def quantity(number: float, noun: str) -> str:
+    """A number with its noun, such as "1 unit" or "1,200 units"."""
+    return f"{number:,.12g} {noun}{'' if number == 1 else 's'}"
 
 
 def name_rows(frame: pd.DataFrame, where: NDArray[np.bool_]) -> str:
-    """Name rows for a message, such as "rows 3, 7"."""
-    labels = frame.index[where]
-    return f"row{'s' if len(labels) > 1 else ''} {listing(labels, 5, quote=False)}"
+    """Name rows for a message, such as "rows 3, 7" or "row 3 of cases.csv"."""
+    labels = frame.index[where] if has_row_numbers(frame) else np.flatnonzero(where)
+    more = f" and {len(labels) - 5:,} more" if len(labels) > 5 else ""
+    file = f" of {frame.attrs[FILE]}" if FILE in frame.attrs else ""
+    return f"row{'s' if len(labels) > 1 else ''} {listing(labels[:5], quote=False)}{more}{file}"
+
+
+def has_row_numbers(frame: pd.DataFrame) -> bool:
+    """Whether the index numbers the rows. Any other may hold identifiers, and is never printed."""
+    index = frame.index
+    return index.name is None and index.dtype.kind in "iu" and index.is_unique
+
+
+def find_column(frame: pd.DataFrame, name: str) -> str:
+    """The column that `name` means, whatever its letter case and stray spaces."""
+    if name in frame.columns:
+        return name
+    alike = [column for column in frame.columns if fold(column) == fold(name)]
+    if len(alike) > 1:
+        raise DataError(f"'{name}' could be any of the columns {listing(alike)}. Spell it exactly.")
+    if not alike:
+        require_columns(frame, [name])
+    return alike[0]
+
+
+def respell_columns(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    """The frame with these columns spelled as the caller spells them."""
+    spelling: dict[str, str] = {}
+    for name in names:
+        column = find_column(frame, name)
+        if spelling.setdefault(column, name) != name:
+            raise DataError(f"Column '{column}' is named twice, in two spellings. Name it once.")
+    changes = {column: name for column, name in spelling.items() if column != name}
+    return frame.rename(columns=changes) if changes else frame
 
 
 def require_columns(frame: pd.DataFrame, names: Iterable[str]) -> None:
     """Raise `DataError` for the first name that is not a column."""
     for name in names:
         if name not in frame.columns:
+            file = f" in {frame.attrs[FILE]}" if FILE in frame.attrs else ""
             raise DataError(
-                f"There is no column '{name}'.{suggestion(name, frame.columns)} "
+                f"There is no column '{name}'{file}.{suggestion(name, frame.columns)} "
                 f"The columns are {listing(frame.columns, 20)}."
             )
 
@@ -41,20 +122,30 @@ def require_complete(frame: pd.DataFrame, names: Iterable[str]) -> None:
         missing = frame[name].isna().to_numpy()
         if missing.any():
             raise DataError(
-                f"Column '{name}' has no value in {name_rows(frame, missing)}. Fill them in."
+                f"Column '{name}' has a missing value in {name_rows(frame, missing)}. Fill in the "
+                f"gaps; or read the data with drop_missing='{name}' to drop those rows (N then "
+                f"leaves them out), or with missing_as_category='{name}' to keep them as a "
+                "category. `Captures` has methods of the same names."
             )
 
 
 def numeric_column(frame: pd.DataFrame, name: str) -> NDArray[np.float64]:
     """A column that must hold a finite number in every row."""
     require_complete(frame, [name])
-    values = pd.to_numeric(frame[name], errors="coerce").to_numpy(float)
+    values = as_numbers(frame[name])
     if not np.isfinite(values).all():
         raise DataError(
             f"Column '{name}' must hold numbers, but does not in "
             f"{name_rows(frame, ~np.isfinite(values))}. Correct those values."
         )
     return values
+
+
+def as_numbers(column: pd.Series) -> NDArray[np.float64]:
+    """A column as floats, with NaN for whatever is not a number."""
+    if column.dtype.kind not in "biuf":
+        column = pd.to_numeric(column.astype(str), errors="coerce")
+    return column.to_numpy(float, na_value=np.nan)
 
 
 def group_rows(frame: pd.DataFrame, names: Sequence[str]) -> tuple[NDArray[np.intp], pd.Index]:
@@ -77,4 +168,4 @@ def group_rows(frame: pd.DataFrame, names: Sequence[str]) -> tuple[NDArray[np.in
             f"The groups of {listing(names)} need distinct labels other than '{TOTAL}', which "
             "labels their sum. Rename the values, or remove the rows if they are sums."
         )
-    return codes.astype(np.intp), pd.Index(labels, dtype=object, name=", ".join(names))
+    return codes.astype(np.intp, copy=False), pd.Index(labels, dtype=object, name=", ".join(names))

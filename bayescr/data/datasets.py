@@ -1,0 +1,57 @@
+"""The bundled examples."""
+
+from importlib.resources import files
+from typing import NamedTuple
+
+import pandas as pd
+
+from bayescr.data.captures import Captures
+from bayescr.errors import check_choice
+
+
+class _Example(NamedTuple):
+    """How to read examples/<name>.csv, and what every summary says of it."""
+
+    lists: tuple[str, ...]
+    note: str
+    count: str | None = None
+    strata: str | None = None
+    fractional: bool = False
+
+
+_CATALOGUE = {
+    "finland": _Example(
+        lists=("insurer", "doctor"),
+        count="count",
+        note="Occupational diseases reported in Finland in 1981, from Alho (1991).",
+    ),
+    "register": _Example(
+        lists=("insurer", "doctor"),
+        note="SIMULATED data, not real cases: a disease register whose true N is 2,200.",
+    ),
+}
+
+
+def names() -> list[str]:
+    """The names that `load` takes."""
+    return list(_CATALOGUE)
+
+
+def load(name: str) -> Captures:
+    """A bundled example. Its first note says where it is from, and whether it is simulated.
+
+    >>> load("finland").observed
+    5231
+    """
+    check_choice("name", name, _CATALOGUE)
+    example = _CATALOGUE[name]
+    with (files("bayescr.data") / "examples" / f"{name}.csv").open("rb") as file:
+        frame = pd.read_csv(file)
+    return Captures(
+        frame,
+        example.lists,
+        count=example.count,
+        strata=example.strata,
+        fractional=example.fractional,
+        notes=[example.note],
+    )

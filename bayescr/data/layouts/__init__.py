@@ -1,0 +1,15 @@
+"""Other ways to lay out captures, each turned into a frame with a column per list."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+
+class Wide(NamedTuple):
+    """A frame with a column per list, and what the user should know of how it was made."""
+
+    frame: pd.DataFrame
+    lists: tuple[str, ...]
+    count: str | None = None
+    notes: Sequence[str] = ()

@@ -1,0 +1,1 @@
+"""From a file as people saved it to `Captures`."""

@@ -1,0 +1,114 @@
+"""Checking a frame of captures, and turning it into arrays."""
+
+from collections import Counter
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayescr.data.blanks import find_operating
+from bayescr.data.coding import Coding, Marks
+from bayescr.data.columns import TOTAL, fold, group_rows, name_rows, quantity, respell_columns
+from bayescr.data.counts import read_counts
+from bayescr.data.limits import check_shape
+from bayescr.errors import DataError, listing
+
+
+class Table(NamedTuple):
+    """Checked rows and their arrays, as `Captures` documents them."""
+
+    frame: pd.DataFrame
+    on_list: NDArray[np.bool_]
+    counts: NDArray[np.float64]
+    stratum_codes: NDArray[np.intp]
+    stratum_labels: pd.Index
+    operating: NDArray[np.bool_]
+
+
+def check_roles(lists: tuple[str, ...], others: tuple[str, ...]) -> None:
+    """Raise `DataError` unless there are two lists or more, and no name is used twice."""
+    if len(lists) < 2:
+        raise DataError(
+            f"An estimate needs at least two lists, but there is {listing(lists) or 'none'}"
+            f"{' alone' if lists else ''}. Name each list, as in lists=['a', 'b']."
+        )
+    if twice := [name for name, uses in Counter(lists + others).items() if uses > 1]:
+        raise DataError(
+            f"{listing(twice)} is named more than once among the lists, the count and the strata. "
+            "Give each column one role."
+        )
+
+
+def build_table(
+    frame: pd.DataFrame,
+    lists: tuple[str, ...],
+    count: str | None,
+    strata: tuple[str, ...],
+    coding: Coding,
+    fractional: bool,
+) -> tuple[Table, list[str]]:
+    """Check the frame, which is ours to change, and return its arrays with notes on them."""
+    others = strata if count is None else (*strata, count)
+    check_roles(lists, others)
+    check_shape(len(frame), len(lists))
+    frame = respell_columns(frame, lists + others)
+    marks = {name: coding.marks(frame, name) for name in lists}
+    seen = reduce(np.logical_or, (column.on for column in marks.values()))
+    if count is None:
+        counts = np.ones(len(frame))
+    else:
+        counts = read_counts(frame, count, seen, fractional=fractional)
+        if frame[count].dtype.kind not in "iuf":
+            frame[count] = counts
+
+    notes = []
+    if not seen.all():
+        _refuse_unseen(frame, lists, ~seen & (counts > 0))
+        notes.append(
+            f"Left out {quantity((~seen).sum(), 'row')} on no list and with no count: "
+            "that is the cell to be estimated."
+        )
+        frame, counts = frame[seen], counts[seen]
+        marks = {
+            name: Marks(on[seen], None if blank is None else blank[seen])
+            for name, (on, blank) in marks.items()
+        }
+    if not counts.any():
+        raise DataError("The data hold no units: there are no rows, or every count is 0.")
+
+    codes, labels = group_rows(frame, strata)
+    if strata:
+        _refuse_total_stratum(frame, codes, labels)
+    operating, on_blanks = find_operating(frame, marks, codes, labels)
+    for (name, (on, blank)), operated in zip(marks.items(), operating.T, strict=True):
+        if blank is not None or not coding.is_usual or frame[name].dtype.kind not in "iuf":
+            frame[name] = list_column(on, operated, codes)
+    on_list = np.column_stack([column.on for column in marks.values()])
+    return Table(frame, on_list, counts, codes, labels, operating), notes + on_blanks
+
+
+def list_column(
+    on: NDArray[np.bool_], operated: NDArray[np.bool_], codes: NDArray[np.intp]
+) -> NDArray[np.number]:
+    """A list as a frame holds it: 1, 0, and NaN in the strata where it was idle."""
+    return on.astype(np.int64) if operated.all() else np.where(operated[codes], on, np.nan)
+
+
+def _refuse_unseen(frame: pd.DataFrame, lists: tuple[str, ...], unseen: NDArray[np.bool_]) -> None:
+    if unseen.any():
+        raise DataError(
+            f"There are units on no list (none of {listing(lists)}) in {name_rows(frame, unseen)}. "
+            "Only observed units belong in the data: remove those rows, or name every list in "
+            "lists=. To leave a list out, read them all and call drop_lists."
+        )
+
+
+def _refuse_total_stratum(frame: pd.DataFrame, codes: NDArray[np.intp], labels: pd.Index) -> None:
+    for code, label in enumerate(labels):
+        if isinstance(label, str) and TOTAL in fold(label).split(", "):
+            raise DataError(
+                f"The stratum of {name_rows(frame, codes == code)} is called '{label}'. Remove "
+                "those rows if they are sums of others; if not, rename the stratum."
+            )
