@@ -223,6 +223,10 @@ class Captures:
         frame, notes = missing.gaps_as_category(self.frame, names, self.count, self.lists)
         return self._changed(self._table._replace(frame=frame), notes)
 
+    def with_note(self, note: str) -> Self:
+        """The same data with one more sentence for every summary to repeat."""
+        return self._changed(self._table, [note])
+
     @classmethod
     def _from_wide(cls, wide: Wide, strata: Names = None) -> Self:
         return cls(wide.frame, wide.lists, count=wide.count, strata=strata, notes=wide.notes)

@@ -17,7 +17,7 @@ FILE = "file"
 type Names = str | Iterable[str] | None
 
 
-def as_names(names: Names) -> tuple[str, ...]:
+def as_names(names: Names | int) -> tuple[str, ...]:
     """One name, several or none, as a tuple."""
     if names is None:
         return ()
@@ -28,7 +28,7 @@ def as_names(names: Names) -> tuple[str, ...]:
 
 def as_text(value: object) -> str:
     """A cell as text, with 7.0 as "7": one gap turns a column of integers into floats."""
-    if isinstance(value, float | np.floating) and abs(value) < 1e15 and value == int(value):
+    if isinstance(value, float | np.floating) and abs(float(value)) < 1e15 and value == int(value):
         return str(int(value))
     return str(value)
 
@@ -62,7 +62,7 @@ def unused_name(name: str, taken: Iterable[str]) -> str:
     return name
 
 
-def quantity(number: float, noun: str) -> str:
+def quantity(number: float | np.number, noun: str) -> str:
     """A number with its noun, such as "1 unit" or "1,200 units"."""
     return f"{number:,.12g} {noun}{'' if number == 1 else 's'}"
 
@@ -146,6 +146,14 @@ def as_numbers(column: pd.Series) -> NDArray[np.float64]:
     if column.dtype.kind not in "biuf":
         column = pd.to_numeric(column.astype(str), errors="coerce")
     return column.to_numpy(float, na_value=np.nan)
+
+
+def take_rows(frame: pd.DataFrame, keep: NDArray[np.bool_]) -> pd.DataFrame:
+    """Some rows, without the categories that they leave empty: those could not be fitted."""
+    frame = frame[keep]
+    for name in frame.select_dtypes("category"):
+        frame[name] = frame[name].cat.remove_unused_categories()
+    return frame
 
 
 def group_rows(frame: pd.DataFrame, names: Sequence[str]) -> tuple[NDArray[np.intp], pd.Index]:

@@ -43,7 +43,7 @@ def read_counts(
 def could_count(column: pd.Series) -> bool:
     """Whether a column holds only numbers that could be counts, and not just 0 and 1."""
     values = as_numbers(column.dropna())
-    return bool(values.size and values.min() >= 0 and values.max() > 1)
+    return bool(values.size and values.min() >= 0 and 1 < values.max() < _LARGEST)
 
 
 def named_like_count(
@@ -62,7 +62,7 @@ def undeclared_count_note(name: str) -> str:
     """What to say of a column that looks like a count but was not declared as one."""
     return (
         f"Column '{name}' looks like a count, but each row was taken as one unit. "
-        f"If it is one, pass count='{name}'; if not, rename it."
+        f"If it is one, pass count='{name}'; if not, ignore this."
     )
 
 

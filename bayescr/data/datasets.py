@@ -1,7 +1,7 @@
 """The bundled examples."""
 
+from dataclasses import dataclass
 from importlib.resources import files
-from typing import NamedTuple
 
 import pandas as pd
 
@@ -9,7 +9,8 @@ from bayescr.data.captures import Captures
 from bayescr.errors import check_choice
 
 
-class _Example(NamedTuple):
+@dataclass(frozen=True)
+class _Example:
     """How to read examples/<name>.csv, and what every summary says of it."""
 
     lists: tuple[str, ...]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from bayescr.data.columns import name_rows, quantity
+from bayescr.data.columns import name_rows, quantity, take_rows
 from bayescr.data.table import Table, check_roles, list_column
 from bayescr.errors import DataError, listing, suggestion
 
@@ -31,9 +31,7 @@ def select_rows(table: Table, keep: NDArray[np.bool_]) -> Table:
     counts = table.counts[keep]
     if not counts.any():
         raise DataError("That leaves no units. Keep at least one row with a positive count.")
-    frame = table.frame[keep]
-    for name in frame.select_dtypes("category"):
-        frame[name] = frame[name].cat.remove_unused_categories()
+    frame = take_rows(table.frame, keep)
     left, codes = np.unique(table.stratum_codes[keep], return_inverse=True)
     labels, operating = table.stratum_labels[left], table.operating[left]
     return Table(frame, table.on_list[keep], counts, codes, labels, operating)

@@ -10,7 +10,15 @@ from numpy.typing import NDArray
 
 from bayescr.data.blanks import find_operating
 from bayescr.data.coding import Coding, Marks
-from bayescr.data.columns import TOTAL, fold, group_rows, name_rows, quantity, respell_columns
+from bayescr.data.columns import (
+    TOTAL,
+    fold,
+    group_rows,
+    name_rows,
+    quantity,
+    respell_columns,
+    take_rows,
+)
 from bayescr.data.counts import read_counts
 from bayescr.data.limits import check_shape
 from bayescr.errors import DataError, listing
@@ -65,12 +73,12 @@ def build_table(
 
     notes = []
     if not seen.all():
-        _refuse_unseen(frame, lists, ~seen & (counts > 0))
+        _refuse_unseen(frame, marks, ~seen & (counts > 0))
         notes.append(
             f"Left out {quantity((~seen).sum(), 'row')} on no list and with no count: "
             "that is the cell to be estimated."
         )
-        frame, counts = frame[seen], counts[seen]
+        frame, counts = take_rows(frame, seen), counts[seen]
         marks = {
             name: Marks(on[seen], None if blank is None else blank[seen])
             for name, (on, blank) in marks.items()
@@ -96,13 +104,18 @@ def list_column(
     return on.astype(np.int64) if operated.all() else np.where(operated[codes], on, np.nan)
 
 
-def _refuse_unseen(frame: pd.DataFrame, lists: tuple[str, ...], unseen: NDArray[np.bool_]) -> None:
-    if unseen.any():
-        raise DataError(
-            f"There are units on no list (none of {listing(lists)}) in {name_rows(frame, unseen)}. "
-            "Only observed units belong in the data: remove those rows, or name every list in "
-            "lists=. To leave a list out, read them all and call drop_lists."
-        )
+def _refuse_unseen(frame: pd.DataFrame, marks: dict[str, Marks], unseen: NDArray[np.bool_]) -> None:
+    if not unseen.any():
+        return
+    blanks = [
+        name for name, (_, blank) in marks.items() if blank is not None and blank[unseen].any()
+    ]
+    raise DataError(
+        f"There are units on no list (none of {listing(marks)}) in {name_rows(frame, unseen)}. "
+        + f"Check whether a mark is missing from the blanks in {listing(blanks)}. " * bool(blanks)
+        + "Only observed units belong in the data: remove those rows, or name every list in "
+        "lists=. To leave a list out, read them all and call drop_lists."
+    )
 
 
 def _refuse_total_stratum(frame: pd.DataFrame, codes: NDArray[np.intp], labels: pd.Index) -> None:

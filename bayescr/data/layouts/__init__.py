@@ -1,12 +1,13 @@
 """Other ways to lay out captures, each turned into a frame with a column per list."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import pandas as pd
 
 
-class Wide(NamedTuple):
+@dataclass(frozen=True)
+class Wide:
     """A frame with a column per list, and what the user should know of how it was made."""
 
     frame: pd.DataFrame

@@ -1,6 +1,7 @@
 """One row per sighting, or one set of identifiers per list."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -44,7 +45,7 @@ def records_to_wide(
     locate = partial(name_rows, frame)
     wide = _merge(frame.drop(columns=source), id, places, lists or found, strata, id_match, locate)
     order = [] if lists else [f"The lists were put in the order {listing(found, 12)}."]
-    return wide._replace(notes=[*wide.notes, *order] if len(found) > 2 else wide.notes)
+    return replace(wide, notes=[*wide.notes, *order] if len(found) > 2 else wide.notes)
 
 
 def ids_to_wide(ids: Mapping[str, Iterable[Any]], id_match: str | None) -> Wide:
@@ -63,9 +64,13 @@ def ids_to_wide(ids: Mapping[str, Iterable[Any]], id_match: str | None) -> Wide:
 
 
 def frames_to_wide(
-    frames: Mapping[str, pd.DataFrame], id: str, strata: tuple[str, ...], id_match: str | None
+    frames: Mapping[str, pd.DataFrame],
+    id: str,
+    strata: tuple[str, ...],
+    id_match: str | None,
+    tidy: Callable[[pd.DataFrame], pd.DataFrame] = pd.DataFrame,
 ) -> Wide:
-    """A row per unit from a frame per list, each with the identifiers in column `id`."""
+    """A row per unit from a frame per list; `tidy` sees their rows stacked, before merging."""
     check_roles(tuple(frames), ())
     places = np.repeat(np.arange(len(frames)), [len(frame) for frame in frames.values()])
 
@@ -77,8 +82,9 @@ def frames_to_wide(
         )
 
     sightings = pd.concat(frames.values(), ignore_index=True)
-    sightings.attrs = {}
-    sightings = respell_columns(sightings, strata)
+    sightings.index += 1
+    sightings.attrs = {FILE: "the lists put end to end"} if len(sightings.columns) > 1 else {}
+    sightings = tidy(respell_columns(sightings, strata))
     return _merge(sightings, id, places, tuple(frames), strata, id_match, locate)
 
 

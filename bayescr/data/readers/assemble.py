@@ -1,0 +1,145 @@
+"""From drafts to a frame with a column per list, whatever the layout."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from bayescr.data.captures import Captures
+from bayescr.data.coding import Coding
+from bayescr.data.columns import fold, name_rows, respell_columns
+from bayescr.data.layouts import Wide
+from bayescr.data.layouts.histories import HISTORY_NAMES, histories_to_wide, occasion_names
+from bayescr.data.layouts.overlaps import Sizes, overlaps_to_wide
+from bayescr.data.layouts.records import frames_to_wide, records_to_wide
+from bayescr.data.readers.cells import tidy_categories
+from bayescr.data.readers.formats import refuse_options
+from bayescr.data.readers.numerals import convert_numbers
+from bayescr.data.readers.roles import find_lists
+from bayescr.data.readers.source import Draft
+from bayescr.data.readers.totals import check_grand_total, drop_margins, drop_total_rows
+from bayescr.errors import DataError, listing
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The options of `read_captures` that say what the columns mean."""
+
+    lists: tuple[str, ...]
+    count: str | None
+    strata: tuple[str, ...]
+    history: str | None
+    coding: Coding
+    id_match: str | None
+    decimal: str | None
+    fractional: bool
+
+    @property
+    def number_of_lists(self) -> int | None:
+        """What lists=5 says, or lists=["5"] from a command line."""
+        is_number = len(self.lists) == 1 and self.lists[0].isdecimal()
+        return int(self.lists[0]) if is_number else None
+
+
+def from_table(draft: Draft, roles: Roles) -> Wide:
+    """A column per list, or one of histories."""
+    history = roles.history or _find_history(draft.frame, roles.lists)
+    lists, count = roles.lists, roles.count
+    if roles.number_of_lists is not None:
+        if history is None:
+            raise DataError("A number in lists= is for histories. Name their column with history=.")
+        lists = occasion_names(roles.number_of_lists)
+    profile = (history,) if history else lists
+    others = (*roles.strata, *filter(None, [count]))
+    draft.frame = respell_columns(draft.frame, profile + others)
+    stated = drop_total_rows(draft, lists, profile if history else (), count, roles.coding)
+    _convert(draft, roles, skip=profile)
+    if not profile:
+        lists = profile = find_lists(draft.frame, others, count, roles.coding)
+        draft.notes.append(f"The lists were not named, and were taken to be {listing(lists, 30)}.")
+    tidy_categories(draft, draft.frame.columns.difference(profile, sort=False), roles.strata)
+    if count is not None:
+        drop_margins(draft, profile, count)
+        check_grand_total(draft, stated, count)
+    if history is None:
+        return Wide(draft.frame, lists, count)
+    if not roles.coding.is_usual:
+        raise DataError("present= and absent= do not apply to histories. Leave them out.")
+    draft.reading.append(f"The lists are the digits of column '{history}'.")
+    return histories_to_wide(draft.frame, history, lists, count)
+
+
+def from_sightings(draft: Draft, id: str, source: str, roles: Roles) -> Wide:
+    """One row per sighting."""
+    draft.frame = respell_columns(draft.frame, (id, source, *roles.strata))
+    drop_total_rows(draft, (), (id, source), None, roles.coding)
+    _convert(draft, roles, skip=(id, source))
+    tidy_categories(draft, draft.frame.columns.difference([id, source], sort=False), roles.strata)
+    draft.reading.append(f"One row per sighting: who is in '{id}', and the list in '{source}'.")
+    return records_to_wide(draft.frame, id, source, roles.lists, roles.strata, roles.id_match)
+
+
+def from_id_lists(drafts: Mapping[str, Draft], id: str, roles: Roles) -> tuple[Draft, Wide]:
+    """One table of identifiers per list. The draft that is returned speaks for them all."""
+    whole = Draft(pd.DataFrame())
+    spelling = {fold(name): name for name in roles.strata}
+    for draft in drafts.values():
+        # Each file may spell a covariate's name, or one of its categories, in its own way.
+        draft.frame = draft.frame.rename(columns=lambda name: spelling.setdefault(fold(name), name))
+        if not draft.frame.columns.is_unique:
+            raise DataError("Two columns of a file differ only in letter case. Rename one.")
+        _convert(draft, roles, skip=(id,))
+        whole.reading += draft.reading
+        whole.notes += draft.notes
+
+    def tidy(sightings: pd.DataFrame) -> pd.DataFrame:
+        whole.frame = sightings
+        tidy_categories(whole, sightings.columns.drop(id), roles.strata)
+        return whole.frame
+
+    frames = {name: draft.frame for name, draft in drafts.items()}
+    return whole, frames_to_wide(frames, id, roles.strata, roles.id_match, tidy)
+
+
+def from_sizes(wide: Wide, overlaps: str, roles: Roles) -> Wide:
+    """A table whose rows are whole lists and their overlaps, and not exclusive cells."""
+    refuse_options("list sizes and overlaps", strata=roles.strata, fractional=roles.fractional)
+    if wide.count is None:
+        raise DataError("With overlaps=, name the column of sizes with count=.")
+    frame = wide.frame.copy(deep=False)
+    for name in wide.lists:
+        frame[name] = roles.coding.marks(frame, name).on
+    rows = Captures(frame, wide.lists, count=wide.count)
+    if (repeated := rows.frame.duplicated(list(rows.lists)).to_numpy()).any():
+        raise DataError(f"A list or overlap comes again in {name_rows(rows.frame, repeated)}.")
+    sizes: Sizes = {
+        tuple(name for name, on in zip(rows.lists, profile, strict=True) if on): int(size)
+        for profile, size in zip(rows.on_list, rows.counts, strict=True)
+    }
+    return replace(overlaps_to_wide(sizes, overlaps), lists=wide.lists)
+
+
+def _find_history(frame: pd.DataFrame, lists: tuple[str, ...]) -> str | None:
+    """A column called "ch" or "history" that holds histories, unless the lists have columns."""
+    if set(map(fold, lists)) & set(map(fold, frame.columns)):
+        return None
+    for name in frame.columns:
+        if fold(name) not in HISTORY_NAMES:
+            continue
+        # In a medical file, "history" may well be a 0/1 covariate.
+        if frame[name].head(1000).astype(str).str.fullmatch(r"\s*'?[01]{2}[01.]*\s*").any():
+            return name
+    return None
+
+
+def _convert(draft: Draft, roles: Roles, skip: tuple[str, ...]) -> None:
+    is_typed = draft.usual_decimal is None
+    names = [n for n in draft.frame if n not in skip and (n == roles.count or not is_typed)]
+    convert_numbers(
+        draft,
+        names,
+        count=roles.count,
+        strata=roles.strata,
+        decimal=roles.decimal,
+        fractional=roles.fractional,
+    )

@@ -1,0 +1,215 @@
+"""CSV, TSV and their dialects. We work out the dialect, and pandas does the parsing."""
+
+import csv
+import io
+import re
+import warnings
+from collections import Counter
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayescr.data.columns import fold, name_rows
+from bayescr.data.limits import check_columns
+from bayescr.data.readers.cells import is_text, trim_cells
+from bayescr.data.readers.decoding import to_utf8
+from bayescr.data.readers.header import (
+    SAMPLE_ROWS,
+    Rows,
+    count_wanted,
+    find_header,
+    header_line,
+    name_columns,
+)
+from bayescr.data.readers.source import Draft, Request, Source
+from bayescr.errors import DataError
+
+# In order of preference: a comma is the likeliest to be part of a value.
+_DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
+_EXCEL_HINT = re.compile(r'"?sep=([^\r\n])"?\s*')
+_NUMBER = re.compile(r"[-+0-9.,eE\s]*")
+_SAMPLE_BYTES = 1 << 22
+_RAGGED = (
+    "has more cells than the header. Quote values that hold the delimiter, or give delimiter=."
+)
+
+
+def read_delimited(source: Source, request: Request) -> Draft:
+    """The table in a text file."""
+    data, encoding, notes = to_utf8(source, request)
+    lines = list(islice(io.BytesIO(data[:_SAMPLE_BYTES]), SAMPLE_ROWS + (request.header_row or 0)))
+    texts = [line.decode(errors="ignore") for line in lines]
+    if not any(map(str.strip, texts)):
+        raise DataError("There is nothing in it but blank lines.")
+    delimiter = _choose_delimiter(texts, request)
+    rows, ends = _split(texts, delimiter)
+    check_columns(max(map(len, rows)))
+    number = find_header(rows, request)
+    header, body = list(rows[number - 1]) if number else [], rows[number:]
+    if header and _lacks_row_name_cell(header, body, delimiter, texts[ends[number - 1] - 1]):
+        header.insert(0, "")
+
+    usual_decimal = "," if delimiter == ";" else "."
+    preamble = lines[: ends[number - 1]] if number else []
+    # Given a path, pandas parses on several cores.
+    is_plain = data is source.data and len(preamble) == number <= 1
+    dtypes, whole = _plan_types(header, body, request)
+    frame = _parse(
+        source.path if is_plain and source.path else data[sum(map(len, preamble)) :],
+        number,
+        dtypes,
+        whole,
+        sep=r"\s+" if delimiter == " " else delimiter,
+        names=range(max(len(header), *map(len, body), 1)),
+        decimal=request.decimal or usual_decimal,
+        skipinitialspace=not request.has_identifiers,
+    )
+    if b'"' in data:
+        _refuse_swallowed_rows(frame, delimiter)
+    frame = trim_cells(frame, keep_spaces=request.has_identifiers)
+    if header and (extra := frame.iloc[:, len(header) :].notna().to_numpy().any(axis=1)).any():
+        raise DataError(f"{name_rows(frame, extra).capitalize()} {_RAGGED}")
+
+    name = next((name for name, mark in _DELIMITERS.items() if mark == delimiter), repr(delimiter))
+    reading = [f"{source.name}: {encoding} text, {name}-separated.", header_line(number, rows)]
+    draft = Draft(frame, reading, notes, usual_decimal)
+    name_columns(draft, header)
+    return draft
+
+
+def _choose_delimiter(lines: list[str], request: Request) -> str:
+    hint = _EXCEL_HINT.fullmatch(lines[0])
+    if hint:
+        lines[0] = "\n"
+    if request.delimiter is not None:
+        delimiter = {**_DELIMITERS, r"\t": "\t"}.get(request.delimiter, request.delimiter)
+        if len(delimiter) != 1 or delimiter in '"\r\n' or not delimiter.isascii():
+            raise DataError("delimiter= must be one character, or 'tab' or 'space'.")
+        return delimiter
+    if hint and hint[1] in _DELIMITERS.values():
+        return hint[1]
+    scores = {mark: _score(lines, mark, request) for mark in "\t;|,"}
+    # Spaces are also part of names and titles, so they are tried only if nothing else splits.
+    if not any(cells for _, cells in scores.values()) and not request.has_identifiers:
+        scores[" "] = _score(lines, " ", request)
+    best = max(scores, key=scores.__getitem__)
+    return best if scores[best][1] else ","
+
+
+def _score(lines: list[str], delimiter: str, request: Request) -> tuple[int, int]:
+    """How many of the wanted names it reveals, then how many cuts it makes in rows of one width."""
+    if not any(delimiter in line for line in lines):
+        return 0, 0
+    rows, _ = _split(lines, delimiter)
+    widths = Counter(len(row) for row in rows if row)
+    if delimiter == " " and widths and widths.most_common(1)[0][0] == 1:
+        return 0, 0
+    cuts = max(((width - 1) * times for width, times in widths.items()), default=0)
+    return max(count_wanted(rows, request.wanted)), cuts
+
+
+def _split(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[int]]:
+    """The rows in these lines, and the line on which each ends: a quoted cell can span several."""
+    if delimiter == " ":
+        lines = [line.strip().replace("\t", " ") for line in lines]
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    rows, ends = [], []
+    try:
+        for row in reader:
+            rows.append(row)
+            ends.append(reader.line_num)
+    except csv.Error:
+        raise DataError(
+            f"Line {reader.line_num} has an enormous cell. Check that this is a table, and that "
+            "its quotation marks are closed."
+        ) from None
+    return rows, ends
+
+
+def _lacks_row_name_cell(header: list[str], body: Rows, delimiter: str, line: str) -> bool:
+    """R's write.table starts each row with its name, but gives the header no cell for it."""
+    rows = [row for row in body if row]
+    # Otherwise the extra cell could as well come from a decimal comma.
+    could_be_r = delimiter != "," or line.startswith('"')
+    return (
+        could_be_r
+        and all(len(row) == len(header) + 1 for row in rows)
+        and any(row[-1].strip() for row in rows)
+        and len({row[0] for row in rows}) == len(rows)
+    )
+
+
+def _plan_types(header: list[str], body: Rows, request: Request) -> tuple[dict[int, str], set[int]]:
+    """The columns to read as text, and those to read again as text unless they are integers."""
+    named = set(map(fold, request.as_text))
+    exact = set(map(fold, request.as_text_unless_whole))
+    dtypes, whole = {}, set()
+    for place in range(max(len(header), *map(len, body), 1)):
+        cells = {row[place].strip() for row in body if place < len(row)}
+        name = fold(header[place]) if place < len(header) else None
+        if name in named or (name is None and request.has_identifiers):
+            dtypes[place] = "str"
+        elif not all(map(_NUMBER.fullmatch, cells)):
+            # Categories are much the faster to tidy.
+            dtypes[place] = "category" if 2 * len(cells) < len(body) else "str"
+        elif name in exact and any(re.match("0[0-9]", cell) for cell in cells):
+            dtypes[place] = "str"
+        elif name in exact:
+            whole.add(place)
+    return dtypes, whole
+
+
+def _parse(
+    body: Path | bytes, rows_above: int, dtypes: dict[int, str], whole: set[int], **dialect: Any
+) -> pd.DataFrame:
+    """The rows below the header, indexed as a spreadsheet would number them."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            frame = pd.read_csv(
+                body if isinstance(body, Path) else io.BytesIO(body),
+                skiprows=rows_above if isinstance(body, Path) else 0,
+                compression=None,
+                header=None,
+                index_col=False,
+                skip_blank_lines=False,
+                keep_default_na=False,
+                na_values=[""],
+                dtype=dtypes,
+                **dialect,
+            )
+    except (pd.errors.ParserError, pd.errors.EmptyDataError) as error:
+        uncounted = 0 if isinstance(body, Path) else rows_above
+        if ragged := re.search(r"fields in line (\d+)", str(error)):
+            raise DataError(f"Row {uncounted + int(ragged[1])} {_RAGGED}") from None
+        if unclosed := re.search(r"inside string starting at row (\d+)", str(error)):
+            row = uncounted + int(unclosed[1]) + 1
+            raise DataError(f"A quotation mark in row {row} is never closed. Remove it.") from None
+        raise DataError("There is no table below the header. Check header_row=.") from error
+    # Text far down a column of numbers leaves a mixture; categories may have become numbers.
+    again = {
+        place: "str"
+        for place, column in frame.items()
+        if dtypes.get(place) != "str"
+        and not is_text(column)
+        and column.dtype.kind not in ("iu" if place in whole else "iufb")
+    }
+    if again:
+        return _parse(body, rows_above, dtypes | again, whole, **dialect)
+    frame.index += rows_above + 1
+    return frame
+
+
+def _refuse_swallowed_rows(frame: pd.DataFrame, delimiter: str) -> None:
+    """Two stray quotation marks make one cell of all the rows between them."""
+    for place in frame.columns:
+        column = frame[place]
+        if is_text(column) and column.notna().any():
+            broken = column[column.str.contains("\n", regex=False, na=False)].astype(str)
+            cuts = broken.str.count(re.escape(delimiter))
+            if (swallowed := cuts >= frame.shape[1] - 1).any():
+                raise DataError(
+                    f"A quoted cell in row {swallowed.idxmax()} runs over what look like further "
+                    "rows. Remove the stray quotation mark, or the line break in that cell."
+                )

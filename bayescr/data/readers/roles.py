@@ -1,0 +1,79 @@
+"""Which columns are the lists, and which may be a count, when the user has not said."""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from bayescr.data.captures import Captures
+from bayescr.data.coding import BLANK, ON, UNKNOWN, Coding
+from bayescr.data.columns import as_numbers
+from bayescr.data.counts import could_count
+from bayescr.errors import DataError, listing
+
+
+def find_lists(
+    frame: pd.DataFrame, taken: Collection[str], count: str | None, coding: Coding
+) -> tuple[str, ...]:
+    """The columns coded like lists, provided that each of them can only be one.
+
+    Every unit is on some list, so a column is surely a list if some unit is marked there alone.
+    That is never so for a covariate such as sex.
+    """
+    marked, flawed = {}, []
+    for name in frame.columns.difference(list(taken), sort=False):
+        states = coding.states(frame[name])
+        filled, unknown = (states != BLANK).sum(), (states == UNKNOWN).sum()
+        if filled and not unknown:
+            marked[name] = states == ON
+        elif 0 < unknown <= filled / 5:
+            flawed.append(name)  # Perhaps a list with a typing error.
+    if len(marked) + len(flawed) < 2:
+        raise DataError(
+            "Found no two columns coded like lists (0/1, yes/no or ticks) among "
+            f"{listing(frame.columns, 20)}. Name them with lists=, adding present= and absent= for "
+            "other codes; or give history= for histories, or id= and source= for sightings."
+        )
+    has_units = True if count is None else as_numbers(frame[count]) > 0
+    alone = (sum(marked.values()) == 1) & has_units
+    sure = [name for name, on in marked.items() if (on & alone).any()]
+    # An occasion on which nobody new was seen still belongs to its series, c1 to c6.
+    series = [_stem(name) for name in sure]
+    sure = [name for name in marked if name in sure or series.count(_stem(name)) > 1]
+    candidates = [name for name in frame.columns if name in marked or name in flawed]
+    if doubtful := [name for name in candidates if name not in sure]:
+        raise DataError(
+            f"Name the lists with lists=. The candidates are {listing(candidates, 30)}, but "
+            f"{listing(doubtful, 30)} could as well be "
+            f"{'a covariate' if len(doubtful) == 1 else 'covariates'}."
+        )
+    return tuple(sure)
+
+
+def shaped_like_count(data: Captures) -> str | None:
+    """The only numeric column of what looks like a table of counts: each profile comes once."""
+    rows, lists = data.on_list.shape
+    if data.count is not None or rows > 10_000:
+        return None
+    frame = data.frame
+    numeric = [name for name in data.covariates if frame[name].dtype.kind in "iuf"]
+    if len(numeric) != 1 or not could_count(frame[numeric[0]]):
+        return None
+    values = as_numbers(frame[numeric[0]])
+    if np.nansum(values % 1) > 0:
+        return None
+    # Leave out a column that tells all rows apart: it may be an identifier.
+    groups = [
+        name
+        for name in (*data.strata, *data.covariates)
+        if name != numeric[0] and frame[name].astype(str).nunique() <= rows / 3
+    ]
+    cells = frame[[*data.lists, *groups]].astype(str)
+    is_row_number = np.array_equal(np.diff(values), np.ones(rows - 1))
+    is_table = rows >= max(3, min(2 ** (lists - 2), 12)) and not cells.duplicated().any()
+    return numeric[0] if is_table and not is_row_number else None
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"[0-9]+$", "#", name.casefold())
