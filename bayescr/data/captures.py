@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike, NDArray
 from bayescr.data import describe, missing, reshape
 from bayescr.data.blanks import idle_notes
 from bayescr.data.coding import Codes, Coding
-from bayescr.data.columns import Names, as_names, quantity
+from bayescr.data.columns import Names, as_names, one_name, quantity
 from bayescr.data.counts import named_like_count, undeclared_count_note
 from bayescr.data.frames import as_frame
 from bayescr.data.layouts import Wide
 from bayescr.data.layouts.overlaps import Sizes, overlaps_to_wide, totals_to_wide
 from bayescr.data.layouts.records import ids_to_wide, records_to_wide
 from bayescr.data.table import Table, build_table
-from bayescr.errors import DataError, DataWarning, listing, warn
+from bayescr.errors import DataWarning, listing, warn
 
 
 class Captures:
@@ -93,9 +93,7 @@ class Captures:
         notes: Iterable[str] = (),
         reading: Iterable[str] = (),
     ) -> None:
-        if len(as_names(count)) > 1:
-            raise DataError("count= names one column. Stack several into one, beside a stratum.")
-        lists, strata, count = as_names(lists), as_names(strata), next(iter(as_names(count)), None)
+        lists, strata, count = as_names(lists), as_names(strata), one_name("count", count)
         coding = Coding.from_options(present, absent)
         table, found = build_table(as_frame(frame), lists, count, strata, coding, fractional)
         given = as_names(notes)

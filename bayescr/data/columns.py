@@ -26,6 +26,14 @@ def as_names(names: Names | int) -> tuple[str, ...]:
     return tuple(map(str, names))
 
 
+def one_name(option: str, name: Names) -> str | None:
+    """The single column that an option names, if it was given."""
+    names = as_names(name)
+    if len(names) > 1:
+        raise DataError(f"{option}= names one column, not {listing(names)}.")
+    return names[0] if names else None
+
+
 def as_text(value: object) -> str:
     """A cell as text, with 7.0 as "7": one gap turns a column of integers into floats."""
     if isinstance(value, float | np.floating) and abs(float(value)) < 1e15 and value == int(value):
@@ -165,7 +173,7 @@ def group_rows(frame: pd.DataFrame, names: Sequence[str]) -> tuple[NDArray[np.in
         return np.zeros(len(frame), np.intp), pd.Index([TOTAL], dtype=object)
     require_complete(frame, names)
     if len(names) == 1:
-        codes, values = pd.factorize(frame[names[0]], sort=True)
+        codes, values = _factorize(frame[names[0]])
         labels = list(values)
     else:
         groups = frame.groupby(list(names), sort=True, observed=True)
@@ -177,3 +185,11 @@ def group_rows(frame: pd.DataFrame, names: Sequence[str]) -> tuple[NDArray[np.in
             "labels their sum. Rename the values, or remove the rows if they are sums."
         )
     return codes.astype(np.intp, copy=False), pd.Index(labels, dtype=object, name=", ".join(names))
+
+
+def _factorize(column: pd.Series) -> tuple[NDArray[np.intp], pd.Index]:
+    if isinstance(column.dtype, pd.CategoricalDtype):  # Its codes serve, if all are used.
+        codes, categories = column.array.codes.astype(np.intp), column.dtype.categories
+        if np.bincount(codes, minlength=len(categories)).all():
+            return codes, categories
+    return pd.factorize(column, sort=True)

@@ -6,7 +6,7 @@ import pyarrow as pa
 import pytest
 
 from bayescr.data import Captures, read_captures
-from bayescr.errors import DataError
+from bayescr.errors import DataError, DataWarning
 
 SIZES = {"a": 50, "b": 40, "c": 30, ("a", "b"): 12, "a:c": 10, "c:b": 8, "a:b:c": 3}
 
@@ -125,6 +125,13 @@ def test_bad_sightings(write, text, options, message):
     with pytest.raises(DataError, match=message) as error:
         read_captures(write(text), id="id", source="on", **options)
     assert "Z1" not in str(error.value)
+
+
+def test_dates_that_do_not_sort_as_text_are_flagged(read):
+    with pytest.warns(DataWarning, match="order of these dates"):
+        read("id,on\n1,15/01/2020\n1,01/02/2020\n", None, id="id", source="on")
+    data = read("id,on\n1,2020-02-01\n1,2020-01-15\n", None, id="id", source="on")
+    assert data.lists == ("2020-01-15", "2020-02-01")
 
 
 def test_ids(cells):

@@ -83,6 +83,18 @@ def test_workbooks_that_would_fill_memory(tmp_path, monkeypatch):
         read_captures(tmp_path / "packed.xlsx")
 
 
+def test_repeated_cells_that_would_fill_memory(tmp_path):
+    content = (
+        '<table:table><table:table-row table:number-rows-repeated="1000000"><table:table-cell '
+        'table:number-columns-repeated="90" office:value-type="float"/></table:table-row>'
+        "</table:table>"
+    )
+    with zipfile.ZipFile(tmp_path / "book.ods", "w") as archive:
+        archive.writestr("content.xml", content)
+    with pytest.raises(DataError, match="90,000,000 cells in the workbook"):
+        read_captures(tmp_path / "book.ods")
+
+
 @pytest.mark.parametrize("start", [b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1\x15", b"$FL2"])
 def test_damaged_files(read, start):
     with pytest.raises(DataError, match=r"cases.csv: .*again"):

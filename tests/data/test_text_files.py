@@ -35,6 +35,7 @@ SAVED = {
     "trailing commas below the header": CLEAN.replace("\n", ",\n").replace("k,", "k"),
     "write.csv": '"","a","b","city","k"\n"1",1,0,Malmö,2178\n"2",0,1,Malmö,462\n"3",1,1,Umeå,1591',
     "write.table": '"a" "b" "city" "k"\n"1" 1 0 Malmö 2178\n"2" 0 1 Malmö 462\n"3" 1 1 Umeå 1591',
+    "padding before quotes": CLEAN.replace("Malmö", '"Malmö"').replace(",", ", "),
     "padding": CLEAN.replace(",", " , "),
     "header case": CLEAN.replace("a,b,city,k", "A, B ,CITY,K\u00a0"),
     "category case": CLEAN.replace("Malmö,462", "malmö ,462"),
@@ -67,6 +68,12 @@ def test_a_named_column_reveals_the_code_page(read, encoding, city):
     assert data.lists == ("a", city) and "not UTF-8" in data.notes[0]
 
 
+def test_a_doubtful_code_page_warns(read):
+    with pytest.warns(DataWarning, match="read as cp1251"):
+        data = read("a,b,s\n1,1,Нижний Новгород\n1,0,Москва\n".encode("cp1251"))
+    assert data.frame["s"].tolist() == ["Нижний Новгород", "Москва"]
+
+
 def test_encoding_option(read):
     content = "a,b,s\n1,1,Łódź\n".encode("cp1250")
     assert read(content, encoding="cp1250").frame["s"].tolist() == ["Łódź"]
@@ -88,6 +95,7 @@ def test_open_files_and_standard_input(cells, monkeypatch):
         ("a;b;w\n1;0;1.002,5\n1;1;1.234\n", {}, [1002.5, 1234]),
         ('a,b,w\n1,0,"2,5"\n1,1,"-1,234"\n', {}, [2.5, -1.234]),
         ("a\tb\tw\n1\t0\t2,5\n1\t1\t3\n", {}, [2.5, 3]),
+        ("a,b,w\n1,0,２．５\n1,1,3\n", {}, [2.5, 3]),
         ("a;b;v;w\n1;0;0.5;2\n1;1;1;1.234\n", {}, [2, 1.234]),
         ("a;b;w\n1;0;2\n1;1;1.234\n", {"decimal": ","}, [2, 1234]),
         ("a;b;w\n1;0;2\n1;1;1.234\n", {"decimal": "."}, [2, 1.234]),
@@ -121,6 +129,7 @@ def test_decimal_marks(read, text, options, values):
         ("", {}, "cases.csv is empty"),
         ("\n\n", {}, "blank lines"),
         (b"\x1f\x8b\x08\x00\x00\x00\x00\x00\x00\x03", {}, "not text"),
+        (CLEAN.encode() + "1,1,Umeå,5".encode("cp1252"), {}, "like UTF-8, but line 5"),
         ("a,b\n1,1\n", {"sheet": "one"}, "sheet= does not apply"),
         ("a,b,s,k\n1,1,x,4\n1,1,Total,9\n", {"count": "k"}, "'s' says 'Total' in row 3"),
     ],
@@ -167,6 +176,10 @@ def test_gaps_in_strata_and_covariates(read):
     assert dropped.observed == 2 and "N leaves them out" in dropped.notes[0]
     kept = read(text, strata="year", missing_as_category="year")
     assert kept.stratum_labels.tolist() == ["2001", "2002", "missing"]
+
+
+def test_spreadsheet_errors_are_gaps(read):
+    assert read("a,b,w\n1,0,#DIV/0!\n1,1,2\n").frame["w"].isna().tolist() == [True, False]
 
 
 def test_words_among_numbers_are_noted(read):

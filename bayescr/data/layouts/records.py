@@ -1,5 +1,6 @@
 """One row per sighting, or one set of identifiers per list."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -24,7 +25,9 @@ from bayescr.data.layouts import Wide
 from bayescr.data.layouts.identifiers import Locate, match_identifiers
 from bayescr.data.limits import check_shape
 from bayescr.data.table import check_roles
-from bayescr.errors import DataError, listing, suggestion
+from bayescr.errors import DataError, DataWarning, listing, suggestion, warn
+
+_YEAR_LAST = re.compile(r"\w{1,9}[-/. ]\w{1,9}[-/., ]+[0-9]{4}|[0-9]{1,2}/[0-9]{1,2}/[0-9]{2}")
 
 
 def records_to_wide(
@@ -44,8 +47,13 @@ def records_to_wide(
         places = _places_among(lists, found, source)[places]
     locate = partial(name_rows, frame)
     wide = _merge(frame.drop(columns=source), id, places, lists or found, strata, id_match, locate)
-    order = [] if lists else [f"The lists were put in the order {listing(found, 12)}."]
-    return replace(wide, notes=[*wide.notes, *order] if len(found) > 2 else wide.notes)
+    if lists:
+        return wide
+    order = f"The lists were put in the order {listing(found, 12)}."
+    if any(map(_YEAR_LAST.fullmatch, found)):
+        order += " That may not be the order of these dates: give it with lists=."
+        warn(order, DataWarning)
+    return replace(wide, notes=[*wide.notes, order]) if len(found) > 2 else wide
 
 
 def ids_to_wide(ids: Mapping[str, Iterable[Any]], id_match: str | None) -> Wide:

@@ -5,6 +5,7 @@ import re
 import zipfile
 import zlib
 from typing import IO
+from xml.parsers import expat
 
 from bayescr.data import limits
 from bayescr.errors import DataError
@@ -28,8 +29,11 @@ def check_archive(data: bytes) -> None:
             for member in archive.infolist():
                 # Reading each to its end also proves the size that it declares.
                 with archive.open(member) as stream:
-                    cells += _cells_spanned(stream) * ("worksheets/" in member.filename)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+                    if member.filename == "content.xml":
+                        cells += _OpenDocumentGrid().measure(stream)
+                    else:
+                        cells += _cells_spanned(stream) * ("worksheets/" in member.filename)
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, expat.ExpatError) as error:
         raise DataError("The workbook is damaged. Open it and save it again.") from error
     limits.check_limit(cells, limits.MAX_SHEET_CELLS, "cells in the workbook", _ADVICE)
 
@@ -49,3 +53,32 @@ def _cells_spanned(stream: IO[bytes]) -> int:
 
 def _column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
+class _OpenDocumentGrid:
+    """The cells that the sheets span. One element can stand for a million repeated rows."""
+
+    def __init__(self) -> None:
+        self.row = self.column = 0
+        self.sheets = [(0, 0)]
+
+    def measure(self, stream: IO[bytes]) -> int:
+        parser = expat.ParserCreate()
+        parser.StartElementHandler = self._start
+        parser.ParseFile(stream)
+        return sum(rows * columns for rows, columns in self.sheets)
+
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        def repeats(kind: str) -> int:
+            number = attributes.get(f"table:number-{kind}-repeated", "")
+            return int(number[:18]) if number.isdecimal() else 1
+
+        if tag == "table:table":
+            self.row = 0
+            self.sheets.append((0, 0))
+        elif tag == "table:table-row":
+            self.row, self.column = self.row + repeats("rows"), 0
+        elif tag in ("table:table-cell", "table:covered-table-cell"):
+            self.column += repeats("columns")
+            if "office:value-type" in attributes:
+                self.sheets[-1] = self.row, max(self.column, self.sheets[-1][1])

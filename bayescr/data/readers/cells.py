@@ -18,14 +18,14 @@ _SAMPLE = 1000
 def is_text(column: pd.Series) -> bool:
     """Whether a column holds text, as strings or as categories of strings."""
     is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
-    values = column.cat.categories if is_categorical else column
+    values = column.dtype.categories if is_categorical else column
     return pd.api.types.infer_dtype(values) == "string"
 
 
 def distinct(column: pd.Series) -> tuple[NDArray[np.integer], pd.Index]:
     """A text column as codes (-1 if missing) and values, so that each value is handled once."""
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return column.cat.codes.to_numpy(), column.cat.categories
+        return column.array.codes, column.dtype.categories
     return pd.factorize(column)
 
 

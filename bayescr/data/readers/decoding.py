@@ -2,10 +2,13 @@
 
 import codecs
 import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
 
 from bayescr.data.columns import fold
-from bayescr.data.readers.source import Request, Source
-from bayescr.errors import DataError
+from bayescr.data.readers.source import Request, Source, open_bytes
+from bayescr.errors import DataError, DataWarning, warn
 
 # UTF-32 comes first, since its mark begins with UTF-16's.
 _MARKS = {
@@ -15,26 +18,54 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 936)]
+_CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1258), 932, 936, 949, 950)]
+# Accents come singly among plain letters; other scripts make whole words of such bytes.
+_OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{4}|(?:[\x81-\x9f].){3}")
 _LONE_RETURN = re.compile(rb"\r(?!\n)")
 _SAMPLE_BYTES = 1 << 16
 
 
-def to_utf8(source: Source, request: Request) -> tuple[bytes, str, list[str]]:
-    """The text as UTF-8, the encoding that it had, and a note if that was a guess.
+class Text(NamedTuple):
+    """UTF-8 text with plain line ends, the encoding that it had, and a note if that is a guess."""
 
-    Text that needs no change is returned as the same object.
-    """
+    content: Path | bytes
+    has_quotes: bool
+    encoding: str = "utf-8"
+    notes: Sequence[str] = ()
+
+
+def open_text(source: Source, request: Request) -> Text:
+    """A file's text. One that needs no change stays on disk, however large."""
+    has_quotes, is_plain = False, request.encoding is None
+    with open_bytes(source.content) as stream:
+        # Whole lines, in pieces small enough to stay in the processor's cache.
+        while is_plain and (piece := stream.read(1 << 18) + stream.readline()):
+            has_quotes |= b'"' in piece
+            has_controls = b"\0" in piece or piece.endswith(b"\x1a") or _has_lone_return(piece)
+            is_plain = (
+                _is_utf8(piece) and not has_controls and not piece.startswith(codecs.BOM_UTF8)
+            )
+    if is_plain:
+        return Text(source.content, has_quotes)
+    data, encoding, notes = to_utf8(source, request)
+    return Text(data, b'"' in data, encoding, notes)
+
+
+def to_utf8(source: Source, request: Request) -> tuple[bytes, str, list[str]]:
+    """The text as UTF-8, the encoding that it had, and a note if that was a guess."""
     if source.decoded and request.encoding:
         raise DataError("encoding= has no effect on a file opened as text. Pass its path instead.")
     data, notes = source.data, []
     encoding = request.encoding or _evident_encoding(data)
     if encoding is None:
-        encoding = _guess_code_page(data, request.wanted)
+        _refuse_mixed_encodings(data)
+        encoding, is_likely = _guess_code_page(data, request.wanted)
         notes.append(
             f"{source.name} is not UTF-8, and was read as {encoding}. "
             "If names look wrong, give encoding=."
         )
+        if not is_likely:
+            warn(notes[0], DataWarning)
     if encoding != "utf-8" or request.encoding or data.startswith(codecs.BOM_UTF8):
         data = _decode(data, encoding).lstrip("\ufeff").encode(errors="replace")
     if b"\0" in data:
@@ -42,7 +73,7 @@ def to_utf8(source: Source, request: Request) -> tuple[bytes, str, list[str]]:
             "This is not text, nor a format that we read. Unpack it if it is compressed, save it "
             "as CSV, or give encoding= if it is text."
         )
-    if b"\r" in data and _LONE_RETURN.search(data):
+    if _has_lone_return(data):
         data = _LONE_RETURN.sub(b"\n", data)
     return data.removesuffix(b"\x1a"), encoding, notes  # DOS marks the end of a file.
 
@@ -55,25 +86,43 @@ def _evident_encoding(data: bytes) -> str | None:
     even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
     if max(even, odd) > 4 * min(even, odd) + min(len(data), 2000) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8" if data.isascii() or b"\0" in data or _fits(data, "utf-8") else None
+    return "utf-8" if b"\0" in data or _is_utf8(data) else None
 
 
-def _guess_code_page(data: bytes, wanted: tuple[str, ...]) -> str:
-    """The page that spells the named columns; failing that, the one that reads most like text."""
-    from charset_normalizer import from_bytes
+def _refuse_mixed_encodings(data: bytes) -> None:
+    """Read in any one encoding, a name that is written in two would become two categories."""
+    text = data.decode(errors="replace")
+    broken = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", "ignore")) >= 2 * broken:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise DataError(
+            f"This looks like UTF-8, but line {line} is not. Retype that line, or give encoding=."
+        )
 
+
+def _guess_code_page(data: bytes, wanted: tuple[str, ...]) -> tuple[str, bool]:
+    """The code page, and whether it is likely: a few words are weak evidence."""
     pages = [page for page in _CODE_PAGES if _fits(data, page)] or ["latin-1"]
     heads = {page: fold(data[:_SAMPLE_BYTES].decode(page, "ignore")) for page in pages}
-    found = {page: sum(fold(name) in head for name in wanted) for page, head in heads.items()}
-    pages = [page for page in pages if found[page] == max(found.values())]
+    names = [fold(name) for name in wanted if not name.isascii()]
+    spelling = [page for page in pages if names and all(name in heads[page] for name in names)]
+    if spelling:
+        return spelling[0], True
     words = b" ".join(word for word in re.split(rb"[\s,;]", data[: 1 << 20]) if not word.isascii())
-    mess = {
-        page: match.chaos
-        for match in from_bytes(words, cp_isolation=pages, threshold=1.0)
-        for page in match.could_be_from_charset
-    }
-    # A few words are weak evidence, so the commoner page wins unless it reads as gibberish.
-    return min(pages, key=lambda page: mess.get(page, 1.0) > min(mess.values(), default=0) + 0.5)
+    if pages[0] == "cp1252" and not _OTHER_SCRIPT.search(words):
+        return "cp1252", True
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(words, cp_isolation=pages).best()
+    return best.encoding if best else pages[0], False
+
+
+def _has_lone_return(data: bytes) -> bool:
+    return b"\r" in data and bool(_LONE_RETURN.search(data))
+
+
+def _is_utf8(data: bytes) -> bool:
+    return data.isascii() or _fits(data, "utf-8")
 
 
 def _fits(data: bytes, encoding: str) -> bool:

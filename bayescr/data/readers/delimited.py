@@ -5,7 +5,6 @@ import io
 import re
 import warnings
 from collections import Counter
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ import pandas as pd
 from bayescr.data.columns import fold, name_rows
 from bayescr.data.limits import check_columns
 from bayescr.data.readers.cells import is_text, trim_cells
-from bayescr.data.readers.decoding import to_utf8
+from bayescr.data.readers.decoding import open_text
 from bayescr.data.readers.header import (
     SAMPLE_ROWS,
     Rows,
@@ -23,7 +22,7 @@ from bayescr.data.readers.header import (
     header_line,
     name_columns,
 )
-from bayescr.data.readers.source import Draft, Request, Source
+from bayescr.data.readers.source import Draft, Request, Source, open_bytes
 from bayescr.errors import DataError
 
 # In order of preference: a comma is the likeliest to be part of a value.
@@ -38,8 +37,8 @@ _RAGGED = (
 
 def read_delimited(source: Source, request: Request) -> Draft:
     """The table in a text file."""
-    data, encoding, notes = to_utf8(source, request)
-    lines = list(islice(io.BytesIO(data[:_SAMPLE_BYTES]), SAMPLE_ROWS + (request.header_row or 0)))
+    text = open_text(source, request)
+    lines = _first_lines(text.content, SAMPLE_ROWS + (request.header_row or 0))
     texts = [line.decode(errors="ignore") for line in lines]
     if not any(map(str.strip, texts)):
         raise DataError("There is nothing in it but blank lines.")
@@ -53,30 +52,45 @@ def read_delimited(source: Source, request: Request) -> Draft:
 
     usual_decimal = "," if delimiter == ";" else "."
     preamble = lines[: ends[number - 1]] if number else []
-    # Given a path, pandas parses on several cores.
-    is_plain = data is source.data and len(preamble) == number <= 1
+    # Given a path, pandas parses on several cores; but we trust only ourselves to skip a title.
+    content = text.content
+    if isinstance(content, bytes) or len(preamble) > 1:
+        with open_bytes(content) as stream:
+            stream.seek(sum(map(len, preamble)))
+            content = stream.read()
     dtypes, whole = _plan_types(header, body, request)
     frame = _parse(
-        source.path if is_plain and source.path else data[sum(map(len, preamble)) :],
+        content,
         number,
         dtypes,
         whole,
         sep=r"\s+" if delimiter == " " else delimiter,
         names=range(max(len(header), *map(len, body), 1)),
         decimal=request.decimal or usual_decimal,
-        skipinitialspace=not request.has_identifiers,
+        # It is slow, and only a quote after a space needs it.
+        skipinitialspace=text.has_quotes and any(f"{delimiter} " in line for line in texts),
     )
-    if b'"' in data:
+    if text.has_quotes:
         _refuse_swallowed_rows(frame, delimiter)
     frame = trim_cells(frame, keep_spaces=request.has_identifiers)
     if header and (extra := frame.iloc[:, len(header) :].notna().to_numpy().any(axis=1)).any():
         raise DataError(f"{name_rows(frame, extra).capitalize()} {_RAGGED}")
 
     name = next((name for name, mark in _DELIMITERS.items() if mark == delimiter), repr(delimiter))
-    reading = [f"{source.name}: {encoding} text, {name}-separated.", header_line(number, rows)]
-    draft = Draft(frame, reading, notes, usual_decimal)
+    reading = [f"{source.name}: {text.encoding} text, {name}-separated.", header_line(number, rows)]
+    draft = Draft(frame, reading, list(text.notes), usual_decimal)
     name_columns(draft, header)
     return draft
+
+
+def _first_lines(content: Path | bytes, most: int) -> list[bytes]:
+    lines: list[bytes] = []
+    room = _SAMPLE_BYTES
+    with open_bytes(content) as stream:
+        while len(lines) < most and (line := stream.readline(room)):
+            lines.append(line)
+            room -= len(line)
+    return lines
 
 
 def _choose_delimiter(lines: list[str], request: Request) -> str:
@@ -152,8 +166,8 @@ def _plan_types(header: list[str], body: Rows, request: Request) -> tuple[dict[i
         if name in named or (name is None and request.has_identifiers):
             dtypes[place] = "str"
         elif not all(map(_NUMBER.fullmatch, cells)):
-            # Categories are much the faster to tidy.
-            dtypes[place] = "category" if 2 * len(cells) < len(body) else "str"
+            if 2 * len(cells) < len(body):
+                dtypes[place] = "category"  # Much the fastest to tidy.
         elif name in exact and any(re.match("0[0-9]", cell) for cell in cells):
             dtypes[place] = "str"
         elif name in exact:

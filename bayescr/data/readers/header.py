@@ -18,9 +18,13 @@ _DATA_CELL = re.compile(r"[01]+|[01]\.0+|yes|true|false")
 
 
 def count_wanted(rows: Rows, wanted: Sequence[str]) -> list[int]:
-    """How many of the wanted names each row holds."""
-    names = set(map(fold, wanted))
-    return [len(names.intersection(map(fold, row))) if names else 0 for row in rows]
+    """How many of the wanted names each row holds, up to the first that holds them all."""
+    names, found = set(map(fold, wanted)), []
+    for row in rows:
+        found.append(len(names.intersection(map(fold, row))))
+        if found[-1] == len(names):
+            break
+    return found
 
 
 def find_header(rows: Rows, request: Request) -> int:

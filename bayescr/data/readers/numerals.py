@@ -1,5 +1,6 @@
 """Numbers written as text: decimal commas and thousands separators."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -16,8 +17,10 @@ from bayescr.errors import DataError
 _OTHER = {".": ",", ",": "."}
 _MARK_NAMES = {".": "point", ",": "comma"}
 _SPACERS = " '’\u00a0\u2009\u202f"
-_NUMERIC_GAPS = GAPS | {"-", "–", "—", "?"}
-_SAMPLE = 1000
+_NUMERIC_GAPS = GAPS | {"-", "–", "—", "?", "#div/0!", "#value!", "#ref!", "#num!", "#name?"}
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－", "0123456789.,-")
+_NUMERAL = re.compile(f"[-+−0-9.,eE{_SPACERS}]*[0-9][. ]*")
+_SAMPLE = 200
 
 
 @dataclass(frozen=True)
@@ -108,17 +111,18 @@ def _parse(texts: pd.Index, mark: str) -> NDArray[np.float64]:
 def _read(column: pd.Series) -> _Numerals:
     codes, values = distinct(column)
     texts = values.astype("str").str.strip()
+    if texts.str.contains("[０-９]").any():
+        texts = texts.str.translate(_FULL_WIDTH)
     gaps = texts.str.lower().isin(_NUMERIC_GAPS)
     return _Numerals(codes, texts, gaps, {mark: _parse(texts, mark) for mark in _OTHER})
 
 
 def _has_numbers(column: pd.Series) -> bool:
     """Whether most of the first values are numbers; it spares a look at every identifier."""
-    sample = column.head(_SAMPLE).dropna()
-    sample = sample[~sample.astype("str").str.lower().isin(_NUMERIC_GAPS)].astype("str")
-    if sample.empty:
-        return bool(column.notna().any())
-    return sample.str.fullmatch(f"[-+−0-9.,eE{_SPACERS}]*[0-9][. ]*").mean() >= 0.5
+    head = column.iloc[:_SAMPLE].tolist()
+    cells = [cell.translate(_FULL_WIDTH) for cell in head if isinstance(cell, str)]
+    looks = [bool(_NUMERAL.fullmatch(cell)) for cell in cells if cell.lower() not in _NUMERIC_GAPS]
+    return 2 * sum(looks) >= len(looks) if looks else bool(column.notna().any())
 
 
 def _customary_mark(column: _Numerals, usual: str, *, whole: bool) -> str | None:

@@ -7,7 +7,7 @@ from typing import Any
 from bayescr.data import missing
 from bayescr.data.captures import Captures
 from bayescr.data.coding import Codes, Coding
-from bayescr.data.columns import Names, as_names
+from bayescr.data.columns import Names, as_names, one_name
 from bayescr.data.counts import undeclared_count_note
 from bayescr.data.frames import is_frame
 from bayescr.data.layouts import Wide
@@ -95,6 +95,10 @@ def read_captures(
         check_choice("decimal", decimal, ".,")
     if header_row is not None:
         check_count("header_row", header_row, least=0)
+    if isinstance(drop_missing, bool) or isinstance(missing_as_category, bool):
+        raise DataError("drop_missing= and missing_as_category= take the names of covariates.")
+    count, history = one_name("count", count), one_name("history", history)
+    id, source = one_name("id", id), one_name("source", source)
     coding = Coding.from_options(present, absent)
     roles = Roles(
         as_names(lists), count, as_names(strata), history, coding, id_match, decimal, fractional

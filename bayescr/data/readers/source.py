@@ -1,9 +1,11 @@
 """A file's bytes and its format, and what passes between the steps of reading it."""
 
+import io
 import os
 import re
 import sys
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import IO, Any
 
@@ -30,18 +32,24 @@ class Source:
     """A file's name for messages, and its content. `decoded` if we were handed text."""
 
     name: str
-    data: bytes
+    content: Path | bytes
     decoded: bool = False
-    path: Path | None = None
 
-    @property
+    @cached_property
+    def data(self) -> bytes:
+        """All the bytes."""
+        return self.content if isinstance(self.content, bytes) else self.content.read_bytes()
+
+    @cached_property
     def format(self) -> str:
         """Judged by content first: an ".xls" is often plain text, and a pipe has no name."""
+        with open_bytes(self.content) as stream:
+            head = stream.read(4096)
         for format, signature in _SIGNATURES.items():
-            if re.match(signature, self.data):
+            if re.match(signature, head):
                 return format
         suffix = Path(self.name).suffix.lower()
-        if suffix not in (".csv", ".tsv") and _MARK_START.match(self.data):
+        if suffix not in (".csv", ".tsv") and _MARK_START.match(head):
             return "MARK"
         return _SUFFIXES.get(suffix, "text")
 
@@ -77,16 +85,22 @@ class Draft:
     usual_decimal: str | None = None
 
 
+def open_bytes(content: Path | bytes) -> IO[bytes]:
+    """A stream over a file or over bytes."""
+    return io.BytesIO(content) if isinstance(content, bytes) else content.open("rb")
+
+
 def open_source(file: File) -> Source:
-    """Read a path or an open file whole, within the limit on size."""
+    """Take a path or an open file, within the limit on size."""
     if isinstance(file, str | os.PathLike):
         path = Path(file)
         try:
             path = path.expanduser()
             _check_size(path.stat().st_size, path.name)
-            if path.is_file() and path.stat().st_size:
-                return Source(path.name, path.read_bytes(), path=path.resolve())
-            with path.open("rb") as stream:  # A pipe can be read only once.
+            with path.open("rb") as stream:
+                if path.is_file() and path.stat().st_size and stream.tell() == 0:
+                    return Source(path.name, path.absolute())
+                # A pipe can be read only once.
                 return _read(stream, path.name)
         except (OSError, RuntimeError) as error:
             reason = getattr(error, "strerror", error)

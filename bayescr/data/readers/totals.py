@@ -45,7 +45,9 @@ def drop_total_rows(
     totals = labelled.copy()
     totals[labelled] = is_total
     _drop(draft, totals)
-    return as_text(frame[count][totals].iloc[0]) if count and totals.sum() == 1 else None
+    rows = frame[totals]
+    is_grand = len(rows) == 1 and any(_says(rows[name], f"^{_LABEL}$")[0] for name in rows)
+    return as_text(rows[count].iloc[0]) if count and is_grand else None
 
 
 def drop_margins(draft: Draft, profile: Sequence[str], count: str) -> None:
@@ -86,8 +88,8 @@ def _says(column: pd.Series, pattern: str, *, thorough: bool = True) -> NDArray[
         return says
     if not thorough and is_free_text(column):
         # A total that we miss among a million identifiers is refused later: it is no profile.
-        ends = np.r_[:100, -100:0]
-        says[ends] = _says(column.iloc[ends], pattern)
+        for end in (slice(100), slice(-100, None)):
+            says[end] = _says(column.iloc[end], pattern)
         return says
     codes, values = distinct(column)
     return spread(values.str.contains(pattern, case=False), codes)
