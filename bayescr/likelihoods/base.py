@@ -1,0 +1,240 @@
+"""What every likelihood offers.
+
+Both kinds are conditional on being observed, and both extrapolate the same way: a *row* with w
+observed units and odds (1 − φ)/φ of being missed hides w·odds more. A row is a set of like units in
+the unit-level likelihood, and a stratum in the table-level one. Everything in `inference` is
+written against this view.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from bayescr.likelihoods.arrays import BLOCK, Bools, Floats, Ints, blocks, sum_by, with_total
+
+EVERY = slice(None)
+
+
+class Sample(NamedTuple):
+    """Observed units in one or more replicates: `count` units of a row share each profile."""
+
+    replicate: Ints
+    row: Ints
+    profile: Bools  # (lists, records)
+    count: Floats  # type: ignore[assignment]
+
+    def select(self, where: Bools) -> "Sample":
+        """The chosen records."""
+        return Sample(
+            self.replicate[where], self.row[where], self.profile[:, where], self.count[where]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """The sufficient statistics of a batch of data sets; every array has the batch first."""
+
+    sizes: Floats  # (replicates, rows): units observed
+
+    def __getitem__(self, which: Any) -> Self:
+        if len(self.sizes) == 1:  # one data set serves a whole batch of parameters
+            return self
+        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        return replace(self, **{k: v[which] for k, v in parts.items() if v is not None})
+
+
+class Cells(NamedTuple):
+    """The observed units divided for reporting: each cell lies in one row and one group."""
+
+    row: Ints
+    group: Ints
+    count: Floats  # type: ignore[assignment]
+    value: Floats  # what each unit adds to a total; 1 for a population size
+    n_groups: int
+
+
+class Derivatives(NamedTuple):
+    """A batch of objective values, gradients and negated Hessians."""
+
+    value: Floats
+    score: Floats
+    information: Floats
+
+
+class Evaluation(NamedTuple):
+    """For a batch of parameters: the log-likelihood, and by stratum Σ w·odds and Σ w·odds²."""
+
+    value: Floats
+    mean: Floats
+    spread: Floats
+
+
+class Missed(NamedTuple):
+    """The estimate of what was missed and its two variances, by group and then in total."""
+
+    estimate: Floats
+    parameter: Floats
+    sampling: Floats
+
+
+class Cone(NamedTuple):
+    """The directions d along which the likelihood never falls: equal·d = 0, at_least·d ≥ 0.
+
+    The number missed in `row[i]` grows without limit along any d with missed[i]·d > 0.
+    """
+
+    equal: Floats
+    at_least: Floats
+    missed: Floats
+    row: Ints
+
+
+class Likelihood(ABC):
+    """A likelihood conditional on being observed. `thetas` is always (batch, parameters)."""
+
+    # Whether `cone` is cheap enough to be consulted before any fit.
+    screens_first: ClassVar[bool]
+
+    weights: Floats  # (rows,): units observed
+    stratum: Ints  # (rows,)
+
+    @property
+    @abstractmethod
+    def n_parameters(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def width(self) -> int:
+        """How many numbers one evaluation works on."""
+
+    @property
+    @abstractmethod
+    def records(self) -> Sample:
+        """The data, as distinct pairs of a row and a capture profile."""
+
+    @property
+    @abstractmethod
+    def tally(self) -> Tally:
+        """The data's sufficient statistics, as a batch of one."""
+
+    @abstractmethod
+    def tally_of(self, sample: Sample, replicates: int) -> Tally:
+        """The sufficient statistics of other data on the same rows."""
+
+    @abstractmethod
+    def with_sample(self, sample: Sample) -> tuple[Self, Ints]:
+        """The same model for one other data set, and which of our rows each of its rows is."""
+
+    @abstractmethod
+    def start(self) -> Floats:
+        """A safe place to begin a search."""
+
+    @abstractmethod
+    def evaluate(self, thetas: Floats) -> Evaluation: ...
+
+    @abstractmethod
+    def derivatives(
+        self, thetas: Floats, tally: Tally | None = None, *, expected: bool = False
+    ) -> Derivatives: ...
+
+    @abstractmethod
+    def pointwise(self, thetas: Floats) -> Floats:
+        """The log-probability of one unit of each record, given that it was observed."""
+
+    @abstractmethod
+    def odds(self, thetas: Floats, rows: Any = EVERY) -> Floats:
+        """Each row's odds of being missed, (batch, rows)."""
+
+    @abstractmethod
+    def odds_and_gradient(self, thetas: Floats, rows: Any = EVERY) -> tuple[Floats, Floats]:
+        """The odds, and the gradient of their logarithm, (batch, parameters, rows)."""
+
+    @abstractmethod
+    def simulate(
+        self, thetas: Floats, sizes: Ints, rng: np.random.Generator, *, observed: bool = False
+    ) -> Sample:
+        """Expose `sizes[r, i]` units of row i to the lists, and return those that are seen.
+
+        With `observed`, profiles are drawn given that each unit is seen.
+        """
+
+    @abstractmethod
+    def design(self, rows: Ints) -> Floats:
+        """A matrix whose column space is the model, for these rows."""
+
+    @abstractmethod
+    def cone(self) -> Cone | None:
+        """The directions of recession, or None if they have no linear description."""
+
+    @abstractmethod
+    def limit(self, direction: Floats) -> Self:
+        """This likelihood infinitely far along a direction of recession."""
+
+    @property
+    @abstractmethod
+    def saturated(self) -> tuple[float, float]:
+        """The saturated model's `value`, and its number of parameters."""
+
+    @abstractmethod
+    def graph_data(self) -> dict[str, Floats]:
+        """The arrays that `graph` takes. Their names alone decide the graph's structure."""
+
+    @staticmethod
+    @abstractmethod
+    def graph(theta: Any, data: Mapping[str, Any]) -> tuple[Any, Any]:
+        """PyTensor expressions for the log-likelihood and each row's odds."""
+
+    @property
+    def uses_expected_information(self) -> bool:
+        """Whether standard errors use an expected information that is not the observed one."""
+        return False
+
+    @property
+    def reporting_constant(self) -> float:
+        """What turns `value` into the log-likelihood that is reported."""
+        return 0.0
+
+    @cached_property
+    def n_strata(self) -> int:
+        return int(self.stratum.max()) + 1
+
+    def generic_point(self) -> Floats:
+        """A point near the start with no special structure, the same at every call."""
+        return self.start() + 0.1 * np.sin(1.0 + np.arange(self.n_parameters) ** 2)
+
+    def value(self, thetas: Floats) -> Floats:
+        """The log-likelihood of each parameter vector."""
+        return self.evaluate(thetas).value
+
+    def strata_cells(self) -> Cells:
+        """The rows themselves, grouped by stratum."""
+        rows = len(self.weights)
+        return Cells(np.arange(rows), self.stratum, self.weights, np.ones(rows), self.n_strata)
+
+    def refined(self, cells: Cells) -> tuple[Self, Cells]:
+        """An equivalent likelihood whose rows are the cells, so that each is simulated apart."""
+        return self, cells
+
+    def missed(self, theta: Floats, covariance: Floats, cells: Cells) -> Missed:
+        """The Horvitz–Thompson estimate of what was missed, and the two parts of Alho's V0."""
+        estimate, sampling, gradient = self.missed_sums(theta, cells)
+        return Missed(estimate, ((covariance @ gradient) * gradient).sum(axis=0), sampling)
+
+    def missed_sums(self, theta: Floats, cells: Cells) -> tuple[Floats, Floats, Floats]:
+        """By group and in total: Σ v·odds, Σ v²·odds/φ, and the gradient of the first."""
+        sums = np.zeros((2 + self.n_parameters, cells.n_groups))
+        for part in blocks(len(cells.row), self.n_parameters, least=256, budget=2 * BLOCK):
+            (odds,), (slope,) = self.odds_and_gradient(theta[None], cells.row[part])
+            missed = cells.count[part] * cells.value[part] * odds
+            terms = np.vstack([missed, missed * cells.value[part] * (1 + odds), slope * missed])
+            sums += sum_by(terms, cells.group[part], cells.n_groups)
+        sums = with_total(sums)
+        return sums[0], sums[1], sums[2:]
+
+    def missed_by_row(self, thetas: Floats, tally: Tally) -> Floats:
+        """The number missed in each row of each replicate."""
+        return tally.sizes * self.odds(thetas)

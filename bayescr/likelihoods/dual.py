@@ -1,0 +1,93 @@
+"""Closed forms for two lists: the estimators, and the variances and theory of Alho (1991)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayescr.errors import DataError
+from bayescr.likelihoods.arrays import Floats
+
+
+def chapman_missed(first_only: Floats, second_only: Floats, both: Floats) -> Floats:
+    """Chapman's estimate less the number observed."""
+    return first_only * second_only / (both + 1)
+
+
+def chapman_variance(first_only: Floats, second_only: Floats, both: Floats) -> Floats:
+    """Seber's variance of Chapman's estimate."""
+    sizes = (first_only + both + 1) * (second_only + both + 1)
+    return sizes * first_only * second_only / ((both + 1) ** 2 * (both + 2))
+
+
+def petersen_variances(first_only: Floats, second_only: Floats, both: Floats) -> dict[str, Floats]:
+    """Alho's V1, V2 and V3 for Petersen's estimate. They are infinite without an overlap."""
+    n1, n2 = first_only + both, second_only + both
+    inverse = np.divide(1, both, out=np.full(np.shape(both), np.nan), where=both > 0)
+    sekar_deming = n1 * n2 * first_only * second_only * inverse**3
+    bound = n1**2 * n2**2 + both * (n2**2 * first_only + n1**2 * second_only)
+    variances = {
+        "sekar_deming": sekar_deming,
+        "conservative": bound * inverse**3,
+        "gaussian": sekar_deming + 5 / 16 * n1 * n2 * inverse,
+    }
+    return {name: np.where(both > 0, value, np.inf) for name, value in variances.items()}
+
+
+def asymptotic_bias(p1: ArrayLike, p2: ArrayLike) -> float:
+    """The limit of N̂/N − 1 for Petersen's estimator, from each unit's two capture probabilities.
+
+    >>> round(asymptotic_bias([0.2, 0.8], [0.2, 0.8]), 4)
+    -0.2647
+    """
+    first, second = _probabilities(p1, p2)
+    return float(first.mean() * second.mean() / (first * second).mean() - 1)
+
+
+def asymptotic_variance(p1: ArrayLike, p2: ArrayLike) -> float:
+    """The asymptotic variance of Petersen's estimator (Lemma 1); N is the number of units given.
+
+    >>> round(asymptotic_variance([0.5] * 100, [0.5] * 100), 4)
+    100.0
+    """
+    first, second = _probabilities(p1, p2)
+    both = first * second
+    # The estimate's derivatives with respect to n1, n2 and m.
+    a, b = second.mean() / both.mean(), first.mean() / both.mean()
+    c = -a * b
+    square = a**2 * first + b**2 * second + (c**2 + 2 * (a * b + a * c + b * c)) * both
+    return float((square - (a * first + b * second + c * both) ** 2).sum())
+
+
+def gaussian_bias(cv1: float, cv2: float, rho: float) -> float:
+    """`asymptotic_bias` from the probabilities' coefficients of variation and correlation."""
+    x = _relative_covariance(cv1, cv2, rho)
+    return -x / (1 + x)
+
+
+def gaussian_variance(
+    size: float, mean1: float, mean2: float, cv1: float, cv2: float, rho: float
+) -> float:
+    """`asymptotic_variance` when the probabilities have Gaussian moments (Proposition 2).
+
+    The formula printed in the paper does not follow from its Lemma 1; this one does.
+    """
+    _probabilities([mean1], [mean2])
+    x = _relative_covariance(cv1, cv2, rho)
+    both = mean1 * mean2 * (1 + x)
+    classical = (1 - (mean1 + mean2) * (1 + x) + both * (1 + x)) / (both * (1 + x) ** 2)
+    remainder = x + x**2 - x**3 - x**2 * (cv1**2 + cv2**2) - cv1**2 * cv2**2
+    return size * (classical + remainder / (1 + x) ** 4)
+
+
+def _relative_covariance(cv1: float, cv2: float, rho: float) -> float:
+    if min(cv1, cv2) < 0 or abs(rho) > 1 or rho * cv1 * cv2 <= -1:
+        raise DataError("Give cv1 and cv2 of at least 0, and rho in [-1, 1] with rho·cv1·cv2 > -1.")
+    return rho * cv1 * cv2
+
+
+def _probabilities(p1: ArrayLike, p2: ArrayLike) -> tuple[Floats, Floats]:
+    first, second = np.asarray(p1, float), np.asarray(p2, float)
+    if first.ndim != 1 or first.shape != second.shape or not first.size:
+        raise DataError("p1 and p2 need one probability for each unit, and so the same length.")
+    if not all(((p > 0) & (p <= 1)).all() for p in (first, second)):
+        raise DataError("Capture probabilities must be above 0 and at most 1.")
+    return first, second

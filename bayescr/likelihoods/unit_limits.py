@@ -1,0 +1,37 @@
+"""Where the unit-level likelihood can run off to infinity, and what it becomes there."""
+
+import numpy as np
+
+from bayescr.likelihoods.arrays import CERTAIN, Bools, Floats
+from bayescr.likelihoods.base import Cone
+
+
+def cone(design: Floats, profile: Bools, offset: Floats | None) -> Cone:
+    """The directions along which no other observable profile gains on a unit's own.
+
+    `design` is (lists, rows, parameters). A unit on several lists needs each of their logits to
+    rise or stay, and the others to fall or stay. A unit on one list needs only that its own logit
+    falls no faster than the others: if it does fall, the unit stands for ever more missed ones.
+    """
+    offset = np.zeros(profile.shape) if offset is None else offset
+    free = np.abs(offset) < CERTAIN
+    alone = (profile.sum(axis=0) == 1) & (offset < CERTAIN).all(axis=0)
+    own = design[profile.argmax(axis=0), np.arange(profile.shape[1])]
+    absent = free & ~profile
+    at_least = np.concatenate(
+        [-design[absent], design[free & profile & ~alone], (own - design)[absent & alone]]
+    )
+    return Cone(at_least[:0], at_least, -own[alone], np.flatnonzero(alone))
+
+
+def limiting_offset(drift: Floats, offset: Floats | None) -> Floats:
+    """The offsets that make each drifting logit certain or impossible."""
+    offset = np.zeros(drift.shape) if offset is None else offset
+    moves = (np.abs(drift) > 1e-9) & (np.abs(offset) < CERTAIN)
+    return np.where(moves, CERTAIN * np.sign(drift), offset)
+
+
+def free_profiles(offset: Floats) -> float:
+    """The number of profile probabilities that are free to vary, summed over the columns."""
+    possible = 2.0 ** (np.abs(offset) < CERTAIN).sum(axis=0) - (offset < CERTAIN).all(axis=0)
+    return float((possible - 1).sum())
