@@ -1,0 +1,1 @@
+"""Optimisers, intervals and samplers. They see a likelihood and priors, never a model family."""

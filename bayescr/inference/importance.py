@@ -1,0 +1,88 @@
+"""Pareto-smoothed importance resampling from a Student-t at the posterior mode."""
+
+import numpy as np
+from scipy.special import gammaln
+
+from bayescr.inference.draws import Draws, Laplace
+from bayescr.inference.size_prior import SizePrior
+from bayescr.inference.target import Target
+from bayescr.likelihoods.arrays import Floats
+from bayescr.likelihoods.base import Evaluation
+
+# For each attempt: the proposal's degrees of freedom, its draws per draw kept, and the largest
+# Pareto k accepted. The first is strict about k because trying again is cheap.
+_ATTEMPTS = [(10, 1, 0.5), (5, 4, 0.6), (4, 8, 0.7), (4, 8, 0.7)]
+_LEAST_EFFECTIVE_SHARE = 0.4
+_LEAST_PROPOSALS = 1000  # fewer cannot estimate k
+
+
+def log_posterior(target: Target, points: Floats) -> tuple[Floats, Evaluation]:
+    """The unnormalised log posterior of each point, and the likelihood's evaluation there."""
+    with np.errstate(all="ignore"):
+        found = target.likelihood.evaluate(target.theta(points))
+        value = found.value.copy()
+        if target.priors is not None:
+            value += target.priors.log_density(points).sum(axis=1)
+        if isinstance(target.size_term, SizePrior):
+            value += target.size_term.log_factor(found.mean.sum(axis=1), found.spread.sum(axis=1))
+    return np.where(np.isfinite(value), value, -np.inf), found
+
+
+def propose(
+    proposal: Laplace, degrees: float, size: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Multivariate Student-t draws and their log-densities."""
+    dimension = len(proposal.mode)
+    z = rng.standard_normal((size, dimension))
+    z /= np.sqrt(rng.chisquare(degrees, (size, 1)) / degrees)
+    constant = gammaln((degrees + dimension) / 2) - gammaln(degrees / 2)
+    constant -= dimension / 2 * np.log(degrees * np.pi) + np.linalg.slogdet(proposal.factor)[1]
+    density = constant - (degrees + dimension) / 2 * np.log1p((z**2).sum(axis=1) / degrees)
+    return proposal.mode + z @ proposal.factor.T, density
+
+
+def smoothed_weights(log_ratios: Floats) -> tuple[Floats, float]:
+    """Pareto-smoothed weights that sum to 1, and the Pareto k."""
+    from arviz_stats.base import array_stats
+
+    floored = np.maximum(log_ratios, log_ratios.max() - 600)
+    try:
+        with np.errstate(all="ignore"):
+            # ArviZ takes a log-likelihood, which is the negative of a log-ratio.
+            log_weights, k = array_stats.psislw(-floored)
+    except ValueError:  # a tail of equal weights: here, one draw holds everything
+        log_weights, k = floored - floored.max(), np.inf
+    weights = np.exp(log_weights)
+    return weights / weights.sum(), float(k)
+
+
+def sample(target: Target, start: Laplace, size: int, rng: np.random.Generator) -> Draws | None:
+    """`size` draws, or None if no proposal was good enough."""
+    proposal = start
+    for attempt, (degrees, multiple, largest_k) in enumerate(_ATTEMPTS, 1):
+        proposals = multiple * max(size, _LEAST_PROPOSALS)
+        points, density = propose(proposal, degrees, proposals, rng)
+        value, found = log_posterior(target, points)
+        if not np.isfinite(value.max()):
+            return None
+        weights, k = smoothed_weights(value - density)
+        # Systematic resampling repeats draws as little as the weights allow.
+        kept = np.searchsorted(np.cumsum(weights)[:-1], (rng.random() + np.arange(size)) / size)
+        effective = size**2 / (np.bincount(kept) ** 2).sum()
+        if k <= largest_k and effective >= _LEAST_EFFECTIVE_SHARE * size:
+            kept = rng.permutation(kept)
+            quality = {"pareto_k": k, "ess": float(effective), "attempts": attempt}
+            moments = Evaluation(*(values[kept] for values in found))
+            return Draws(points[kept], moments, "importance", quality=quality)
+        proposal = _adapted(proposal, points, weights)
+    return None
+
+
+def _adapted(proposal: Laplace, points: Floats, weights: Floats) -> Laplace:
+    """Move to the weighted mean and covariance, as far as the weights can be trusted."""
+    effective = 1 / (weights**2).sum()
+    trust = effective / (effective + 2 * len(proposal.mode))
+    mean = weights @ points
+    covariance = ((points - mean).T * weights) @ (points - mean)
+    covariance = trust * covariance + (1 - trust) * proposal.factor @ proposal.factor.T
+    return Laplace(trust * mean + (1 - trust) * proposal.mode, np.linalg.cholesky(covariance))

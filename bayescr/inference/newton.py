@@ -1,0 +1,105 @@
+"""Newton's method with step halving, on a batch of problems at once."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bayescr.likelihoods.arrays import Bools, Floats, Ints
+from bayescr.likelihoods.base import Derivatives
+
+# Points, and which problems of the batch they belong to.
+type Objective = Callable[[Floats, Ints], Derivatives]
+
+_ITERATIONS = 200
+_LONGEST_STEP = 8.0
+# Convergence is quadratic, so the point after a step this short is good to about its square.
+_SHORTEST_STEP = 1e-6
+
+
+class Optimum(NamedTuple):
+    """Where each search ended; every array has the batch first."""
+
+    point: Floats
+    value: Floats
+    information: Floats  # the identity in the rows and columns of fixed parameters
+    step: Floats  # the last step proposed
+    free: Bools
+    settled: Bools  # the value had stopped rising
+    regular: Bools  # at a finite, isolated maximum
+
+
+def flat_below(eigenvalues: Floats) -> Floats:
+    """The curvature under which a direction counts as flat, from ascending eigenvalues."""
+    return 1e-6 + 1e-12 * eigenvalues[..., -1]
+
+
+def maximize(
+    objective: Objective, start: Floats, free: Bools, nonnegative: Bools | None = None
+) -> Optimum:
+    """Maximise from each row of `start`, moving only the `free` parameters.
+
+    Parameters marked `nonnegative` follow Chao's rule: the first that comes out negative is fixed
+    at zero and the rest are refitted, until none is negative.
+    """
+    free = np.broadcast_to(free, start.shape).copy()
+    best = _newton(objective, start, free, np.arange(len(start)))
+    while nonnegative is not None and (negative := (best.point < 0) & nonnegative).any():
+        redo = np.flatnonzero(negative.any(axis=1))
+        free[redo, negative[redo].argmax(axis=1)] = False
+        restart = np.where(nonnegative & ~free[redo], 0, start[redo])
+        for whole, part in zip(best, _newton(objective, restart, free[redo], redo), strict=True):
+            whole[redo] = part
+    return best
+
+
+def _newton(objective: Objective, start: Floats, free: Bools, which: Ints) -> Optimum:
+    batch, size = start.shape
+    point, step = start.copy(), np.zeros_like(start)
+    value = np.full(batch, -np.inf)
+    information = np.tile(np.eye(size), (batch, 1, 1))
+    settled, converged = np.zeros((2, batch), bool)
+    active = np.arange(batch)
+    for _ in range(_ITERATIONS):
+        trial = point[active] + step[active]
+        with np.errstate(all="ignore"):
+            found = objective(trial, which[active])
+        better = found.value >= value[active] - 1e-12 * (1 + np.abs(value[active]))
+        better &= np.isfinite(found.value + found.information.sum(axis=(1, 2)))
+        step[active[~better]] /= 2
+
+        moved = active[better]
+        mask = free[moved]
+        point[moved], value[moved] = trial[better], found.value[better]
+        information[moved] = np.where(
+            mask[:, :, None] & mask[:, None], found.information[better], np.eye(size)
+        )
+        score = found.score[better] * mask
+        full = _solve(information[moved], score) * mask
+        length = np.abs(full).max(axis=1, initial=0)
+        step[moved] = full * (_LONGEST_STEP / np.maximum(length, _LONGEST_STEP))[:, None]
+        converged[moved] = length < _SHORTEST_STEP
+        # Long steps that gain nothing: the maximum lies at infinity.
+        gain = (score * full).sum(axis=1)
+        drifting = (length > 0.01) & (gain < 1e-9 + 1e-14 * np.abs(value[moved]))
+        settled[moved] = converged[moved] | drifting
+
+        stuck = np.abs(step[active]).max(axis=1, initial=0) < 1e-12
+        active = active[~(settled[active] | stuck)]
+        if not len(active):
+            break
+    point[converged] += step[converged]
+    eigenvalues = np.linalg.eigvalsh(information)
+    regular = converged & (eigenvalues[:, 0] > flat_below(eigenvalues))
+    return Optimum(point, value, information, step, free.copy(), settled, regular)
+
+
+def _solve(information: Floats, score: Floats) -> Floats:
+    """The Newton step; where the surface is flat or not concave, one that still goes uphill."""
+    try:
+        np.linalg.cholesky(information)
+        return np.linalg.solve(information, score[:, :, None])[:, :, 0]
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(information)
+        values = np.maximum(np.abs(values), 1e-12 + 1e-15 * values[:, -1:])
+        return (vectors @ ((score[:, None] @ vectors)[:, 0] / values)[:, :, None])[:, :, 0]

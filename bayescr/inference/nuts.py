@@ -1,0 +1,103 @@
+"""NUTS through nutpie, on a PyMC model that is compiled once for each structure.
+
+The data, the priors and the mode are all inputs of the compiled model. It samples z in
+u = mode + factor·z, which is close to standard normal, so a short warm-up is enough.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayescr.inference import prior_density
+from bayescr.inference.draws import Draws, Laplace
+from bayescr.inference.size_prior import SizePrior
+from bayescr.inference.target import Target
+from bayescr.likelihoods.arrays import Floats
+
+# nutpie's names for the statistics that we keep, and ArviZ's.
+_STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "logp": "lp",
+    "depth": "tree_depth",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+}
+_compiled: dict[tuple[Any, ...], Any] = {}
+
+
+def inputs(target: Target, start: Laplace) -> dict[str, Floats]:
+    """Every array that the sampled model takes."""
+    assert target.priors is not None
+    data = target.likelihood.graph_data() | {"mode": start.mode, "factor": start.factor}
+    data |= {f"prior_{name}": values for name, values in target.priors.numbers.items()}
+    if isinstance(target.size_term, SizePrior):
+        data |= target.size_term.graph_data()
+    return data
+
+
+def sampled_model(target: Target, arrays: Mapping[str, Floats]) -> Any:
+    """The PyMC model of z."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    with pm.Model() as model:
+        data = {name: pm.Data(name, values) for name, values in arrays.items()}
+        numbers = {k.removeprefix("prior_"): v for k, v in data.items() if k.startswith("prior_")}
+        point = data["mode"] + data["factor"] @ pm.Flat("z", shape=len(arrays["mode"]))
+        value, odds = target.likelihood.graph(prior_density.coefficients(point, numbers, pt), data)
+        value += prior_density.log_density(point, numbers, pt).sum()
+        if target.size_term is not None:
+            value += SizePrior.graph(odds, data)
+        pm.Potential("posterior", value)
+    return model
+
+
+def sample(
+    target: Target,
+    start: Laplace,
+    *,
+    draws: int,
+    tune: int,
+    chains: int,
+    cores: int | None,
+    target_accept: float,
+    progressbar: bool,
+    rng: np.random.Generator,
+) -> Draws:
+    import nutpie
+
+    arrays, size = inputs(target, start), len(start.mode)
+    structure = (target.likelihood.graph, size, *sorted(arrays))
+    if structure not in _compiled:
+        _compiled[structure] = nutpie.compile_pymc_model(sampled_model(target, arrays))
+    compiled = _compiled[structure]
+    used = {variable.name for variable in compiled.shared_var_keys}
+    compiled = replace(
+        compiled.with_data(**{name: arrays[name] for name in used}),
+        initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-1, 1, size),
+    )
+    running = nutpie.sample(
+        compiled,
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        cores=cores,
+        seed=int(rng.integers(2**63)),
+        target_accept=target_accept,
+        progress_bar=progressbar,
+        save_warmup=False,
+        blocking=False,  # blocking, nutpie answers Ctrl-C with a short trace and no word
+    )
+    try:
+        trace = running.wait()
+    except KeyboardInterrupt:
+        running.cancel()
+        raise
+    points = start.mode + trace.posterior["z"].to_numpy().reshape(-1, size) @ start.factor.T
+    statistics = {
+        ours: trace.sample_stats[theirs].to_numpy().ravel() for theirs, ours in _STATISTICS.items()
+    }
+    return Draws(points, target.likelihood.evaluate(target.theta(points)), "nuts", statistics)

@@ -1,0 +1,105 @@
+"""The function that is maximised or sampled: a likelihood, priors, and a term in the size."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from bayescr.inference.newton import Optimum, maximize
+from bayescr.inference.prior_density import CoefficientPriors
+from bayescr.likelihoods.arrays import BLOCK, Bools, Floats, Ints, blocks
+from bayescr.likelihoods.base import Derivatives, Likelihood, Tally
+
+_NUDGE = 1e-6
+
+
+class SizeTerm(Protocol):
+    """A term that depends on θ only through the rows' odds of being missed."""
+
+    def __call__(self, odds: Floats) -> tuple[Floats, Floats]:
+        """For (batch, rows) odds: its value, and its derivative in each row's log odds."""
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """Points are the priors' unbounded variables; without priors they are θ itself."""
+
+    likelihood: Likelihood
+    priors: CoefficientPriors | None = None
+    size_term: SizeTerm | None = None
+
+    def theta(self, points: Floats) -> Floats:
+        return points if self.priors is None else self.priors.theta(points)
+
+    def start(self) -> Floats:
+        theta = self.likelihood.start()
+        return theta if self.priors is None else self.priors.start(theta)
+
+    def jacobian(self, point: Floats) -> Floats:
+        """∂θ/∂u."""
+        identity = np.eye(len(point))
+        return identity if self.priors is None else self.priors.pull_back(point[None], identity)
+
+    def maximize(
+        self,
+        start: Floats,
+        free: Bools | None = None,
+        nonnegative: Bools | None = None,
+        tally: Tally | None = None,
+    ) -> Optimum:
+        """The maximum from each row of `start`, for our own data or each of `tally`'s."""
+
+        def objective(points: Floats, which: Ints) -> Derivatives:
+            return self.derivatives(points, None if tally is None else tally[which])
+
+        everything = np.ones(start.shape[1], bool)
+        return maximize(objective, start, everything if free is None else free, nonnegative)
+
+    def derivatives(
+        self, points: Floats, tally: Tally | None = None, *, expected: bool = False
+    ) -> Derivatives:
+        thetas = self.theta(points)
+        value, score, information = self.likelihood.derivatives(thetas, tally, expected=expected)
+        if self.size_term is not None:
+            for i, theta in enumerate(thetas):
+                # The term's gradient is exact; a difference of gradients gives its curvature.
+                values, slopes = self._size_term(self.size_term, _nudged(theta))
+                value[i] += values[0]
+                score[i] += slopes[0]
+                information[i] -= _differenced(slopes)
+        if self.priors is None:
+            return Derivatives(value, score, information)
+
+        if self.priors.is_linear:
+            multipliers = self.priors.numbers["slope"]
+            information = information * np.outer(multipliers, multipliers)
+        else:
+            for i, point in enumerate(points):
+                jacobian = self.jacobian(point)
+                bending = _differenced(self.priors.pull_back(_nudged(point), score[i, None]))
+                information[i] = jacobian.T @ information[i] @ jacobian - bending
+        slope, bend = self.priors.derivatives(points)
+        return Derivatives(
+            value + self.priors.log_density(points).sum(axis=1),
+            self.priors.pull_back(points, score) + slope,
+            information + bend[:, :, None] * np.eye(points.shape[1]),
+        )
+
+    def _size_term(self, term: SizeTerm, thetas: Floats) -> tuple[Floats, Floats]:
+        values, slopes = np.empty(len(thetas)), np.empty_like(thetas)
+        width = self.likelihood.width * thetas.shape[1]
+        for part in blocks(len(thetas), width, budget=8 * BLOCK):
+            odds, gradient = self.likelihood.odds_and_gradient(thetas[part])
+            values[part], by_row = term(odds)
+            slopes[part] = (gradient @ by_row[:, :, None])[:, :, 0]
+        return values, slopes
+
+
+def _nudged(point: Floats) -> Floats:
+    """The point, and then the point moved a little along each axis."""
+    return np.vstack([point, point + _NUDGE * np.eye(len(point))])
+
+
+def _differenced(gradients: Floats) -> Floats:
+    hessian = (gradients[1:] - gradients[0]) / _NUDGE
+    return (hessian + hessian.T) / 2
