@@ -1,0 +1,1 @@
+"""One file for each public model: data and formulas in, a likelihood out."""

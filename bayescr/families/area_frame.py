@@ -1,0 +1,178 @@
+"""`AreaFrame`: a list census and an area sample."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from bayescr.data import Captures
+from bayescr.errors import DataError, listing
+from bayescr.families.area_survey import KnownOffset, Survey
+from bayescr.families.formulas import code
+from bayescr.families.interactions import list_position
+from bayescr.families.model import Model, Priors, observed_rows
+from bayescr.families.unit_design import Block, UnitDesign
+from bayescr.likelihoods.conditional import ConditionalLikelihood
+from bayescr.results.specification import Specification
+
+_ASSUMPTION = (
+    "Among units with the same covariates, being in the area sample says nothing about being in "
+    "the census, and the area sample can reach every unit{}. The data cannot test this."
+)
+
+
+class AreaFrame(Model):
+    """The area-frame models of Abernethy, Sartore, Benecha and Spiegelman (2017).
+
+    The options choose how a unit's chance of being in the area sample is treated:
+
+    ==================  ======================================================================
+    all variables       the default: logistic in the census covariates
+    design variables    `selection=`, a formula of its own
+    conditional         `conditional=True`: not modelled; the census is regressed on the sample
+    known rates         `rates=`: the stratum's rate, a latent deviation and a size effect
+    known outright      `probabilities=`
+    ==================  ======================================================================
+
+    Parameters
+    ----------
+    data
+        Two lists: the area sample and the census.
+    formula
+        The terms of census coverage.
+    area
+        The list that is the area sample.
+    selection
+        The terms of selection; by default those of `formula`. With `rates` there are none by
+        default, and any given are not centred and get no intercept.
+    rates
+        The column of each design stratum's sampling rate.
+    design_strata
+        The column of the strata that segments were sampled in. By default, units with one rate.
+    size
+        With `rates`: a column of land area, whose square root raises the chance of selection.
+    probabilities
+        A column of selection probabilities that are known for every unit.
+    must
+        A 0/1 column of must-cases: in the census with certainty, they count once.
+    ratio
+        For the conditional model: the column of tract-to-farm ratios, which weight the area
+        sample's units in the regression.
+    segment
+        The column of each area-sample unit's segment. The bootstrap then resamples segments.
+    priors
+        By coefficient, list, group or "N".
+
+    Examples
+    --------
+    >>> import bayescr as bcr
+    >>> model = bcr.AreaFrame(
+    ...     bcr.datasets.load("morehouse"), "log(size) + x2 + x3 + x4 + x5",
+    ...     area="area", rates="rate", design_strata="stratum", size="size",
+    ... )
+    >>> model.fit().selection_probabilities().columns.tolist()
+    ['estimate', 'lower', 'upper']
+    """
+
+    def __init__(
+        self,
+        data: Captures,
+        formula: str = "1",
+        *,
+        area: str,
+        selection: str | None = None,
+        rates: str | None = None,
+        design_strata: str | None = None,
+        conditional: bool = False,
+        size: str | None = None,
+        probabilities: str | None = None,
+        must: str | None = None,
+        ratio: str | None = None,
+        segment: str | None = None,
+        priors: Priors = None,
+    ) -> None:
+        rows = observed_rows(data)
+        if len(rows.lists) != 2 or not rows.operating.all():
+            raise DataError(
+                "AreaFrame takes two lists, the area sample and the census, that both operate in "
+                f"every stratum. These data have {listing(rows.lists)}; see Logistic for others."
+            )
+        _check_options(conditional, selection, rates, probabilities, size, ratio)
+        position = list_position(area, rows.lists)
+        survey = Survey.read(
+            rows, position, must, rates, design_strata, probabilities, ratio, segment
+        )
+        modelled, census = ~survey.must, 1 - position
+        coded = partial(code, data=rows, frame=rows.frame[modelled], counts=rows.counts[modelled])
+        coverage = coded(formula)
+        blocks = [Block(*coverage, (census,), f"{rows.lists[census]}:")]
+        on_area = partial(Block, lists=(position,), prefix=f"{rows.lists[position]}:")
+
+        if conditional:
+            way, proviso = "conditioned out", ""
+        elif probabilities is not None:
+            way, proviso = f"known, from {probabilities}", ", with the probabilities given"
+        elif rates is not None:
+            terms = [*filter(None, [selection, size and f"sqrt(`{size}`)"])]
+            way = " + ".join([f"logit({rates})", "a deviation for each stratum", *terms])
+            proviso = ", at about its stratum's rate adjusted as modelled"
+            blocks.append(
+                on_area(*coded(" + ".join([*terms, "1"])), intercept_on=(), centred=False)
+            )
+            coding, values = coded(f"0 + C(`{survey.columns['design_strata']}`)")
+            names = tuple(f"deviation[{name.partition(')[')[2][:-1]}]" for name in coding.names)
+            blocks.append(on_area(replace(coding, names=names), values, group="deviation"))
+        else:
+            way, proviso = (
+                selection or formula,
+                ", with a chance that follows the selection formula",
+            )
+            blocks.append(on_area(*(coverage if selection is None else coded(selection))))
+        blocks.sort(key=lambda block: block.lists)
+
+        known = survey.columns.get("rates") or survey.columns.get("probabilities")
+        design = UnitDesign(
+            rows,
+            blocks,
+            offset=survey.offset(conditional),
+            power=survey.ratio,
+            modelled=modelled if survey.must.any() else None,
+            kept_apart=[survey.cluster, survey.layer],
+            new_offset=None if known is None else KnownOffset(known, position),
+        )
+        if conditional:
+            design = replace(design, make=partial(ConditionalLikelihood, census=census))
+        parts, example = design.build()
+        used = [column for role, column in survey.columns.items() if role != "segment"]
+        parts["columns"] = tuple(dict.fromkeys([*parts["columns"], *used]))
+        options: dict[str, Any] = {"area": rows.lists[position], "size": size, **survey.columns}
+        spec = Specification(
+            family="AreaFrame",
+            title="Area frame and census",
+            terms=(f"Census coverage: {formula}", f"Selection: {way}", *survey.lines()),
+            assumption=_ASSUMPTION.format(proviso),
+            options=options,
+            cluster=survey.cluster[example],
+            layer=survey.layer[example],
+            **parts,
+        )
+        super().__init__(data, spec, priors)
+
+
+def _check_options(
+    conditional: bool,
+    selection: str | None,
+    rates: str | None,
+    probabilities: str | None,
+    size: str | None,
+    ratio: str | None,
+) -> None:
+    ways = {"conditional": conditional, "probabilities": probabilities, "rates": rates}
+    given = [f"{name}=" for name, value in ways.items() if value]
+    if selection is not None and rates is None:
+        given.append("selection=")
+    if len(given) > 1:
+        raise DataError(f"{' and '.join(given)} are different ways to treat selection. Give one.")
+    if size is not None and rates is None:
+        raise DataError("size= goes with rates=. Otherwise, put the size in selection=.")
+    if ratio is not None and not conditional:
+        raise DataError("ratio= weights the conditional model only. Add conditional=True.")

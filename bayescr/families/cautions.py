@@ -1,0 +1,139 @@
+"""The words for a fit that has no estimate, or one that needs care."""
+
+import numpy as np
+
+from bayescr.errors import listing
+from bayescr.inference.estimate import maximum_likelihood
+from bayescr.inference.existence import NoEstimate
+from bayescr.likelihoods.arrays import CERTAIN, Floats
+from bayescr.likelihoods.conditional import ConditionalLikelihood
+from bayescr.likelihoods.unit import UnitLikelihood
+from bayescr.results.intervals import NOTHING
+from bayescr.results.point import PointFit
+from bayescr.results.specification import Specification
+
+_HANDFUL = 5
+_TINY_CHANCE = 0.1
+_FEW_MISSED_BY_CENSUS = 10
+
+
+def no_estimate(spec: Specification, failure: NoEstimate, method: str) -> str:
+    if method == "map":
+        return (
+            "The search for the posterior mode did not converge in "
+            f"{_terms(spec, failure.directions)}. Give those terms proper, firmer priors, or use sample()."
+        )
+    advice = "Simplify the model or merge strata"
+    if spec.family == "DualSystem":
+        advice = "Merge strata or use estimator='chapman'"
+    return (
+        f"N has no maximum-likelihood estimate: {_cause(spec, failure)}. {advice}; or use "
+        "sample(), which still gives a posterior, though its prior then sets the upper limit."
+    )
+
+
+def if_unbounded(spec: Specification, consequence: str) -> list[str]:
+    """A warning if the data alone do not bound N."""
+    try:
+        maximum_likelihood(spec.likelihood, spec.free, spec.nonnegative)
+    except NoEstimate as failure:
+        return [f"The data alone give no estimate ({_cause(spec, failure)}), so {consequence}"]
+    return []
+
+
+def _terms(spec: Specification, directions: Floats) -> str:
+    """The coefficients that move along these directions, leaving out intercepts if others do."""
+    spreads = np.array([coefficient.spread for coefficient in spec.coefficients])
+    moves = np.abs(spreads[:, None] * (spec.to_user @ directions))
+    moving = (moves >= 1e-3 * moves.max(axis=0)).any(axis=1)
+    involved = [c for c, flag in zip(spec.coefficients, moving, strict=True) if flag]
+    involved.sort(key=lambda coefficient: coefficient.group == "intercept")
+    return listing(coefficient.name for coefficient in involved)
+
+
+def _cause(spec: Specification, failure: NoEstimate) -> str:
+    terms, data = _terms(spec, failure.directions), spec.data
+    if failure.reason == "collinear":
+        return f"the terms {terms} are collinear, or more than these lists can identify"
+    if failure.reason == "no convergence":
+        return f"the fit did not converge in {terms}"
+    strata = np.unique(spec.likelihood.stratum[failure.rows])
+    place = f" in stratum {listing(data.stratum_labels[strata])}" if data.strata else ""
+    if not (data.on_list[np.isin(data.stratum_codes, strata)].sum(axis=1) > 1).any():
+        return f"there is no overlap between the lists {listing(data.lists)}{place}"
+    if failure.reason == "diverges":
+        return (
+            f"the fit keeps improving as {terms} run to infinity and take the number missed{place} "
+            "with them, because an overlap is empty or a covariate separates the lists"
+        )
+    return f"the number missed{place} is not identified, since the data leave {terms} open"
+
+
+def of_point_fit(fit: PointFit) -> list[str]:
+    found = _of_boundary(fit) if fit.estimate.boundary is not None else []
+    if fit.method == "map":
+        found += if_unbounded(fit.spec, "this one rests on the prior. Use sample() for its limits.")
+    elif fit.spec.options.get("estimator") == "chapman":
+        found += if_unbounded(fit.spec, "Chapman's is likely to be too low. Use sample() too.")
+    found += of_design(fit.spec)
+    if isinstance(fit.spec.likelihood, UnitLikelihood) and fit.spec.columns:
+        found += _of_leverage(fit)
+    if fit.by_stratum.estimate.min() < -NOTHING:
+        found.append(
+            "The conditional estimate fell below the number observed, which is reported in its "
+            "place. The area sample says little about the census here; try another way."
+        )
+    return found
+
+
+def _of_boundary(fit: PointFit) -> list[str]:
+    params, spec = fit.params, fit.spec
+    lost = params[~np.isfinite(params)]
+    values = [f"{name} = {'undetermined' if np.isnan(x) else x}" for name, x in lost.items()]
+    message = (
+        f"The maximum lies at a boundary ({listing(values, quote=False)}), as when an overlap is "
+        "empty or a list holds every unit of some kind. N has a finite limit, which is reported."
+    )
+    _, parameter, sampling = fit.by_stratum
+    certain = (parameter + sampling)[:-1] < NOTHING
+    if certain.any():
+        place = f" in {listing(spec.data.stratum_labels[certain])}" if spec.data.strata else ""
+        message += (
+            f" The variance{place} is zero, so the default interval means nothing: use "
+            "interval='profile' or sample()."
+        )
+    return [message]
+
+
+def _of_leverage(fit: PointFit) -> list[str]:
+    likelihood = fit.fitted_likelihood()
+    odds, missed = likelihood.odds(fit.thetas())[0], fit.by_stratum.estimate[-1]
+    rare = np.flatnonzero(odds > 1 / _TINY_CHANCE - 1)
+    rare = rare[np.argsort(-odds[rare])[:_HANDFUL]]
+    units = np.diff(np.minimum(np.cumsum(likelihood.weights[rare]), _HANDFUL), prepend=0)
+    if not len(rare) or (hidden := units @ odds[rare]) <= missed / 2:
+        return []
+    return [
+        f"A handful of units ({units.sum():.0f}), with chances of being seen as low as "
+        f"{1 / (1 + odds[rare[0]]):.2g}, make up {min(hidden / missed, 1):.0%} of the number "
+        "missed, so the estimate is unstable. Check their values of "
+        f"{listing(fit.spec.columns)}, and compare with sample()."
+    ]
+
+
+def of_design(spec: Specification) -> list[str]:
+    """Warnings that hold however the model is fitted."""
+    likelihood = spec.likelihood
+    if not isinstance(likelihood, ConditionalLikelihood) or likelihood.offset is None:
+        return []
+    census = likelihood.census
+    informative = likelihood.offset[census] < CERTAIN
+    missed = likelihood.weights[informative & ~likelihood.profile[census]].sum()
+    wanted = max(_FEW_MISSED_BY_CENSUS, 5 * likelihood.n_parameters)
+    if missed >= wanted:
+        return []
+    return [
+        f"The census missed only {missed:.0f} units of the area sample, few for the "
+        f"{likelihood.n_parameters} coefficients of its coverage ({wanted} are wanted). The "
+        "conditional estimate can then be wildly high. Use fewer terms, or rates= or selection=."
+    ]

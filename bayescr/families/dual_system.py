@@ -1,0 +1,123 @@
+"""`DualSystem`: two lists, each stratum on its own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayescr.data import Captures
+from bayescr.data.columns import group_rows, name_rows
+from bayescr.errors import DataError, check_choice, listing
+from bayescr.families.formulas import check_design_size
+from bayescr.families.model import Model, Priors, observed_rows
+from bayescr.likelihoods.arrays import Ints
+from bayescr.likelihoods.unit import UnitLikelihood
+from bayescr.results.coefficients import Coefficient
+from bayescr.results.specification import Specification
+
+
+class DualSystem(Model):
+    """The classical estimate from two lists, with the variances of Alho (1991).
+
+    Parameters
+    ----------
+    data
+        Two lists, both operating in every stratum.
+    estimator
+        "petersen", n1·n2/m, or "chapman", (n1 + 1)(n2 + 1)/(m + 1) − 1, which is less biased when
+        the overlap m is small. The posterior is the same for both.
+    priors
+        By coefficient, list, "intercept" or "N".
+
+    Examples
+    --------
+    >>> import bayescr as bcr
+    >>> fit = bcr.DualSystem(bcr.Captures.from_totals(60, 50, 20)).fit()
+    >>> round(float(fit.population_size().loc["total", "estimate"]))
+    150
+    """
+
+    def __init__(
+        self, data: Captures, *, estimator: str = "petersen", priors: Priors = None
+    ) -> None:
+        check_choice("estimator", estimator, ["petersen", "chapman"])
+        rows = observed_rows(data)
+        _check_two_lists(rows)
+        labels = rows.stratum_labels
+        check_design_size(3 * len(labels), 2 * len(labels))
+        key = 4 * rows.stratum_codes + rows.on_list[:, 0] + 2 * rows.on_list[:, 1]
+        counts = np.bincount(key, rows.counts)
+        cells = np.flatnonzero(counts)
+        profile = np.array([cells & 1, cells & 2]) > 0
+        suffixes = [f"[{label}]" for label in labels] if rows.strata else [""]
+        within = "Within each stratum, being" if rows.strata else "Being"
+        spec = Specification(
+            family="DualSystem",
+            title="Dual system",
+            terms=(
+                "One capture probability for each list" + " in each stratum" * bool(rows.strata),
+            ),
+            assumption=(
+                f"{within} on one list says nothing about being on the other. The data cannot test "
+                "this. If the lists tend to find the same units, N is too low; if they tend to "
+                "find different ones, too high."
+            ),
+            data=rows,
+            columns=(),
+            likelihood=_likelihood(cells // 4, len(labels), profile, counts[cells]),
+            row_of=np.searchsorted(cells, key),
+            coefficients=tuple(
+                Coefficient(f"{name}:Intercept{suffix}", "intercept", "of capture", name)
+                for name in rows.lists
+                for suffix in suffixes
+            ),
+            to_user=np.eye(2 * len(labels)),
+            options={"estimator": estimator},
+            encode=_StrataEncoder(rows.strata, labels),
+        )
+        super().__init__(data, spec, priors)
+
+
+def _check_two_lists(data: Captures) -> None:
+    if len(data.lists) != 2:
+        raise DataError(
+            f"DualSystem takes two lists, and these data have {len(data.lists)}. Use LogLinear or "
+            "Logistic, or merge lists with merge_lists()."
+        )
+    if not data.operating.all():
+        raise DataError(
+            f"Only one list operated in stratum "
+            f"{listing(data.stratum_labels[~data.operating.all(axis=1)])}, and DualSystem "
+            "estimates each stratum on its own. Use LogLinear, whose strata share information."
+        )
+
+
+def _likelihood(
+    stratum: Ints, strata: int, profile: np.ndarray, weights: np.ndarray
+) -> UnitLikelihood:
+    return UnitLikelihood(
+        covariates=(np.arange(strata)[:, None] == stratum).astype(float),
+        column=np.tile(np.arange(strata), 2),
+        acts_on=np.repeat(np.eye(2, dtype=bool), strata, axis=0),
+        profile=profile,
+        weights=weights,
+        stratum=stratum,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _StrataEncoder:
+    strata: tuple[str, ...]
+    labels: pd.Index
+
+    def __call__(self, frame: pd.DataFrame) -> UnitLikelihood:
+        codes, labels = group_rows(frame, self.strata)
+        stratum = self.labels.get_indexer(labels)[codes]
+        if (stratum < 0).any():
+            raise DataError(
+                f"The fit never saw the stratum of {name_rows(frame, stratum < 0)}. Use one of "
+                f"{listing(self.labels)}."
+            )
+        return _likelihood(
+            stratum, len(self.labels), np.ones((2, len(frame)), bool), np.ones(len(frame))
+        )

@@ -1,0 +1,168 @@
+"""`Model`: what every family can do once it has built its specification."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any, NoReturn, Self
+
+import pandas as pd
+
+from bayescr.data import Captures
+from bayescr.errors import DataError, listing
+from bayescr.families import fitting, sampling, simulation
+from bayescr.results.point import PointFit
+from bayescr.results.posterior import Posterior
+from bayescr.results.specification import Specification
+from bayescr.results.summary import Section, Summary
+
+type Priors = Mapping[str, Any] | None
+
+
+def observed_rows(data: Captures) -> Captures:
+    """The data without rows of zero count, so that counts and single units give one model."""
+    if not isinstance(data, Captures):
+        raise DataError(
+            f"A model takes Captures, not {type(data).__name__}. Use Captures(frame, lists=...) "
+            "or read_captures(path)."
+        )
+    if data.counts.all():
+        return data
+    empty = data.stratum_labels.delete(data.stratum_codes[data.counts > 0])
+    if len(empty):
+        raise DataError(
+            f"No unit was observed in stratum {listing(empty)}, so there is nothing to scale up. "
+            "Merge it with another stratum, or remove its rows."
+        )
+    return data.subset(data.counts > 0, note="")
+
+
+class Model:
+    """An immutable description of a model. Building it fits nothing.
+
+    Attributes
+    ----------
+    data : Captures
+    """
+
+    data: Captures
+    spec: Specification
+
+    def __init__(self, data: Captures, spec: Specification, priors: Priors) -> None:
+        vars(self).update(data=data, spec=spec.with_priors(priors))
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("A model cannot be changed. Build another, or use with_priors().")
+
+    @property
+    def priors(self) -> pd.DataFrame:
+        """The priors in force, each with its group and scale."""
+        return self.spec.in_force.table()
+
+    def with_priors(self, priors: Priors) -> Self:
+        """The same model with these priors laid over its own."""
+        changed, added = copy.copy(self), self.spec.with_priors(priors).priors
+        vars(changed)["spec"] = self.spec.with_priors({**self.spec.priors, **added})
+        return changed
+
+    def fit(self, method: str = "ml") -> PointFit:
+        """A point estimate.
+
+        Parameters
+        ----------
+        method
+            "ml" for maximum likelihood, "map" for the posterior mode under the priors, or, for a
+            table-level model, "em" for maximum likelihood by the EM algorithm.
+
+        Raises
+        ------
+        EstimationError
+            If the data give this model no estimate of N.
+        """
+        return fitting.fit(self.spec, method)
+
+    def sample(
+        self,
+        draws: int = 1000,
+        *,
+        chains: int = 4,
+        random_seed: int | None = None,
+        progressbar: bool = True,
+        method: str = "nuts",
+        tune: int | None = None,
+        target_accept: float | None = None,
+        cores: int | None = None,
+    ) -> Posterior:
+        """The posterior of N and the coefficients.
+
+        Parameters
+        ----------
+        draws, chains
+            The number of chains, and of draws kept from each.
+        random_seed
+            The same seed gives the same draws.
+        method
+            "nuts", or "importance" for Pareto-smoothed importance resampling. That is much faster
+            and has the same target; where it cannot reach it, NUTS runs and a warning says so.
+        tune, target_accept, cores
+            For NUTS: warm-up draws (300), the acceptance rate aimed at (0.9), and how many chains
+            run at once.
+        """
+        settings = sampling.NutsSettings.of(tune, target_accept, cores, progressbar, method)
+        return sampling.sample(self.spec, draws, chains, random_seed, method, settings)
+
+    def to_pymc(self) -> Any:
+        """The posterior as a plain `pm.Model`, to extend and sample yourself.
+
+        Its `expected_N` is not N: pass the draws to `summarize`, which adds the missed units.
+        """
+        return sampling.pymc_model(self.spec)
+
+    def summarize(
+        self, idata: Any, *, dependence: str | None = None, random_seed: int | None = None
+    ) -> Posterior:
+        """The `Posterior` for draws that you sampled from `to_pymc()`.
+
+        Parameters
+        ----------
+        idata
+            What `pm.sample` returned.
+        dependence
+            A positive variable that you added, by which the number missed is to be multiplied.
+        """
+        return sampling.from_draws(self.spec, idata, dependence, random_seed)
+
+    def simulate(
+        self,
+        size: int | Sequence[int] | None = None,
+        *,
+        params: Mapping[str, float] | pd.Series | None = None,
+        random_seed: int | None = None,
+    ) -> Captures:
+        """Simulated data from this model, with the covariates and idle lists of its own data.
+
+        Parameters
+        ----------
+        size
+            The true population size, in total or for each stratum. By default each observed unit
+            stands for 1/φ units, rounded at random.
+        params
+            Coefficients by name, as `fit().params` gives them, which is the default.
+        """
+        return simulation.simulate(self.spec, size, params, random_seed)
+
+    def _summary(self) -> Summary:
+        spec, data = self.spec, self.data
+        strata = f" in {len(data.stratum_labels):,} strata" if data.strata else ""
+        seen = f"{data.observed:,.12g} units on {listing(data.lists, 12, quote=False)}{strata}"
+        sections: list[Section] = [
+            ("Data", [seen, *data.notes]),
+            ("Model", spec.terms),
+            ("Priors", spec.in_force.lines()),
+            ("Assumption", spec.assumption),
+        ]
+        return Summary(spec.title, sections)
+
+    def __repr__(self) -> str:
+        return str(self._summary())
+
+    def _repr_html_(self) -> str:
+        return self._summary()._repr_html_()

@@ -1,0 +1,108 @@
+"""`Rasch`: dependence between lists through latent traits."""
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations_with_replacement
+
+import numpy as np
+import pandas as pd
+
+from bayescr.data import Captures
+from bayescr.data.columns import as_names
+from bayescr.errors import DataError, listing
+from bayescr.families import table_design
+from bayescr.families.interactions import list_position
+from bayescr.families.model import Model, Priors, observed_rows
+from bayescr.families.table_design import Term
+from bayescr.results.coefficients import Coefficient
+from bayescr.results.specification import Specification
+
+type Traits = Mapping[str, Sequence[str]] | pd.DataFrame | None
+
+
+class Rasch(Model):
+    """The multidimensional Rasch model of Pelle, Hessen and van der Heijden (2016).
+
+    Parameters
+    ----------
+    data
+        Up to 16 lists. A list that is idle in a stratum is summed over.
+    traits
+        The lists that measure each trait, as a dict or as a frame of zeros and ones with a row for
+        each list. Traits may share lists. By default one trait is measured by all. The variance of
+        a trait with a single list cannot be told from that list's effect, and is left out.
+    invariance
+        What the strata share: everything but their size ("full"), the list effects
+        ("measurement"), or nothing ("none").
+    priors
+        By coefficient, list, group or "N". `{"gamma": Prior("Wishart", nu=3)}` keeps Γ positive
+        semidefinite.
+
+    Examples
+    --------
+    >>> import bayescr as bcr
+    >>> traits = {"first": ["R1", "R2", "R4"], "second": ["R3", "R4", "R5"]}
+    >>> bcr.Rasch(bcr.datasets.load("ntd"), traits).fit().gamma_is_valid()
+    True
+    """
+
+    def __init__(
+        self,
+        data: Captures,
+        traits: Traits = None,
+        *,
+        invariance: str = "full",
+        priors: Priors = None,
+    ) -> None:
+        rows = observed_rows(data)
+        profiles = table_design.profiles_of(rows, invariance)
+        members = _members(traits, rows.lists)
+        names = list(members)
+        loadings = np.array([np.isin(rows.lists, lists) for lists in members.values()], float)
+        if np.linalg.matrix_rank(loadings) < len(names):
+            raise DataError(
+                f"The traits {listing(names)} cannot be told apart: the lists of one follow from "
+                "those of the others. Remove a trait, or change its lists."
+            )
+        scores = loadings @ profiles
+        terms = table_design.main_effects(rows, profiles)
+        if invariance == "measurement":
+            terms += [
+                Term(
+                    Coefficient(f"mu[{name}]", "trait_mean", "shift from the first stratum"), score
+                )
+                for name, score in zip(names, scores, strict=True)
+            ]
+        for r, v in combinations_with_replacement(range(len(names)), 2):
+            name = f"gamma[{names[r]}, {names[v]}]"
+            coefficient = Coefficient(name, "gamma", "entry of Γ", entry=(0, r, v))
+            terms.append(Term(coefficient, scores[r] * scores[v] / (2 if r == v else 1)))
+
+        lines = [f"Trait {name}: {', '.join(lists)}" for name, lists in members.items()]
+        spec = Specification(
+            family="Rasch",
+            title="Rasch model",
+            terms=(*lines, *table_design.about_strata(rows, invariance, "trait means and Γ")),
+            assumption=(
+                "The lists depend on each other only through the traits, which are normally "
+                "distributed among the units on no list. A good fit to the observed cells cannot "
+                "prove this." + table_design.strata_assumption(rows, invariance)
+            ),
+            options={"traits": members, "invariance": invariance},
+            **table_design.build(rows, terms, invariance),
+        )
+        super().__init__(data, spec, priors)
+
+
+def _members(traits: Traits, lists: tuple[str, ...]) -> dict[str, list[str]]:
+    if traits is None:
+        return {"trait": list(lists)}
+    if isinstance(traits, pd.DataFrame):
+        if not traits.isin([0, 1]).all(axis=None):
+            raise DataError("A loading matrix holds only 0 and 1. Correct the other values.")
+        traits = {name: list(column.index[column == 1]) for name, column in traits.items()}
+    if not isinstance(traits, Mapping) or not traits or not all(map(len, traits.values())):
+        raise DataError("traits= needs lists for each trait, such as {'care': ['a', 'b']}.")
+    return {
+        str(name): [lists[s] for s in sorted({list_position(x, lists) for x in as_names(given)})]
+        for name, given in traits.items()
+    }

@@ -1,0 +1,240 @@
+"""From a specification to a posterior."""
+
+import os
+import secrets
+import time
+from dataclasses import replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from bayescr.errors import (
+    DataError,
+    EstimationError,
+    SamplingWarning,
+    check_choice,
+    check_count,
+    warn,
+)
+from bayescr.families import cautions
+from bayescr.families.fitting import posterior_target
+from bayescr.inference import importance, nuts
+from bayescr.inference import pymc_model as plain_model
+from bayescr.inference.draws import Draws, laplace
+from bayescr.inference.missed import MissedUnits, poisson
+from bayescr.inference.size_prior import SizePrior
+from bayescr.inference.target import Target
+from bayescr.likelihoods.arrays import Floats
+from bayescr.results import diagnostics
+from bayescr.results.posterior import Posterior
+from bayescr.results.specification import Specification
+
+_LARGE = 100_000  # numbers in one evaluation, from which NUTS takes minutes
+_GRADIENTS_PER_DRAW = 7
+
+
+class NutsSettings(NamedTuple):
+    tune: int = 300
+    target_accept: float = 0.9
+    cores: int | None = None
+    progressbar: bool = False
+
+    @classmethod
+    def of(
+        cls,
+        tune: int | None,
+        target_accept: float | None,
+        cores: int | None,
+        progressbar: bool,
+        method: str,
+    ) -> Self:
+        """The user's settings, checked."""
+        options: dict[str, Any] = {"tune": tune, "target_accept": target_accept, "cores": cores}
+        given = {name: value for name, value in options.items() if value is not None}
+        for name, value in given.items():
+            if method == "importance":
+                raise DataError(f"{name}= is for NUTS. Leave it out with method='importance'.")
+            if name != "target_accept":
+                check_count(name, value)
+            elif not 0 < value < 1:
+                raise DataError(f"target_accept must lie between 0 and 1, not {value!r}.")
+        return cls(**given, progressbar=progressbar)
+
+
+def seed_of(random_seed: int | np.random.Generator | None) -> int:
+    """A whole-numbered seed, which a result can keep and report."""
+    if random_seed is None:
+        return secrets.randbits(31)
+    if isinstance(random_seed, np.random.Generator):
+        return int(random_seed.integers(2**31))
+    check_count("random_seed", random_seed, 0)
+    return int(random_seed)
+
+
+def sample(
+    spec: Specification,
+    draws: int = 1000,
+    chains: int = 4,
+    random_seed: int | None = None,
+    method: str = "nuts",
+    settings: NutsSettings = NutsSettings(),  # noqa: B008 (immutable)
+) -> Posterior:
+    """Sample, and give the warnings that the result then keeps."""
+    check_choice("method", method, ["nuts", "importance"])
+    check_count("draws", draws, 4)
+    check_count("chains", chains)
+    seed = seed_of(random_seed)
+    target = _target(spec)
+    found = cautions.if_unbounded(
+        spec, "the prior sets the upper limit of N. Report it, and see prior_sensitivity()."
+    )
+    _check_proper(spec, target)
+    found += cautions.of_design(spec)
+    for message in found:
+        warn(message)
+
+    start, rng = laplace(target, target.start()), np.random.default_rng([seed, 100])
+    drawn = None
+    if method == "importance":
+        drawn = importance.sample(target, start, draws * chains, rng)
+        if drawn is None:
+            found.append("Importance sampling could not match this posterior, so NUTS was run.")
+            warn(found[-1], SamplingWarning)
+    if drawn is None:
+        _warn_if_slow(
+            target, start.mode, (draws + settings.tune) * chains, settings.cores or chains
+        )
+        drawn = nuts.sample(
+            target, start, draws=draws, chains=chains, rng=rng, **settings._asdict()
+        )
+    assert target.priors is not None
+    thetas, log_prior = target.theta(drawn.points), target.priors.log_density(drawn.points)
+    return assemble(spec, target, drawn, thetas, log_prior, chains, seed, found)
+
+
+def assemble(
+    spec: Specification,
+    target: Target,
+    drawn: Draws,
+    thetas: Floats,
+    log_prior: Floats,
+    chains: int,
+    seed: int,
+    warned: list[str],
+    ratio: Floats | None = None,
+) -> Posterior:
+    """Add the missed units to draws of θ, and warn if the result cannot be trusted."""
+    prior = target.size_term if isinstance(target.size_term, SizePrior) else None
+    rate, missed = MissedUnits(spec.likelihood, thetas, seed).by_stratum(drawn.moments, prior)
+    if ratio is not None:
+        missed = poisson(rate * ratio[:, None], np.random.default_rng([seed, 101]))
+    posterior = Posterior(
+        spec=spec,
+        method=drawn.method,
+        warnings=tuple(warned),
+        chains=chains,
+        random_seed=seed,
+        theta=thetas,
+        log_prior=log_prior,
+        expected=drawn.moments.mean,
+        rate=rate,
+        ratio=np.ones(len(thetas)) if ratio is None else ratio,
+        missed=missed,
+        statistics=drawn.statistics,
+        quality=drawn.quality,
+    )
+    doubts, bounds = diagnostics.complaints(posterior.diagnose()), _of_bounds(posterior)
+    for message in doubts:
+        warn(message, SamplingWarning)
+    for message in bounds:
+        warn(message)
+    return (
+        replace(posterior, warnings=(*warned, *doubts, *bounds)) if doubts or bounds else posterior
+    )
+
+
+def pymc_model(spec: Specification) -> Any:
+    cells = []
+    if spec.intercept_names:
+        cells = [f"{s}: {p}" if spec.data.strata else p for s, p in spec.cell_labels()]
+    return plain_model.build(
+        _target(spec),
+        names=spec.names,
+        groups=[coefficient.group for coefficient in spec.coefficients],
+        to_user=spec.to_user,
+        strata=spec.stratum_names,
+        cells=cells,
+        observed=spec.data.observed,
+    )
+
+
+def from_draws(
+    spec: Specification, idata: Any, dependence: str | None, random_seed: int | None
+) -> Posterior:
+    """The posterior for draws of the model that `pymc_model` built."""
+    draws = getattr(idata, "posterior", {})
+    for name in filter(None, ["coefficients", dependence]):
+        if name not in draws:
+            raise DataError(f"The draws have no '{name}'. Pass what pm.sample gave for to_pymc().")
+    values = draws["coefficients"].transpose("chain", "draw", "coefficient")
+    if list(values["coefficient"].to_numpy()) != spec.names:
+        raise DataError("These draws have other coefficients. Use the model that they came from.")
+    thetas = np.linalg.solve(spec.to_user, values.to_numpy().reshape(-1, len(spec.names)).T).T
+    ratio = None
+    if dependence is not None:
+        ratio = draws[dependence].transpose("chain", "draw", ...).to_numpy().ravel()
+        if len(ratio) != len(thetas) or (ratio <= 0).any():
+            raise DataError(f"'{dependence}' must be one positive number in each draw.")
+    statistics = {}
+    if "diverging" in getattr(idata, "sample_stats", {}):
+        statistics["diverging"] = idata.sample_stats["diverging"].to_numpy().ravel()
+    drawn = Draws(thetas, spec.likelihood.evaluate(thetas), "external", statistics)
+    chains, seed = values.sizes["chain"], seed_of(random_seed)
+    return assemble(spec, _target(spec), drawn, thetas, thetas[:, :0], chains, seed, [], ratio)
+
+
+def _target(spec: Specification) -> Target:
+    if (spec.data.counts % 1).any():
+        raise DataError("Fractional counts have point fits only. Use fit(), or whole counts.")
+    return posterior_target(spec)
+
+
+def _check_proper(spec: Specification, target: Target) -> None:
+    """Flat priors give a posterior only if the data pin their coefficients down."""
+    if all(prior.distribution != "Flat" for prior in spec.in_force.on_coefficients.priors):
+        return
+    if not target.maximize(target.start()[None]).regular[0]:
+        raise EstimationError(
+            "With Flat priors these data have no proper posterior. Use proper priors in their "
+            "place, such as the defaults."
+        )
+
+
+def _warn_if_slow(target: Target, mode: Floats, iterations: int, workers: int) -> None:
+    if target.likelihood.width < _LARGE:
+        return
+    began = time.perf_counter()
+    target.derivatives(mode[None])
+    seconds = (time.perf_counter() - began) * _GRADIENTS_PER_DRAW * iterations
+    minutes = seconds / min(workers, os.cpu_count() or 1) / 60
+    warn(
+        f"On data this large NUTS will take roughly {max(minutes, 1):,.0f} minutes. "
+        "sample(method='importance') gives the same posterior much faster.",
+        SamplingWarning,
+    )
+
+
+def _of_bounds(posterior: Posterior) -> list[str]:
+    """A warning for each bound of the prior on N that the posterior leans on."""
+    prior = posterior.spec.in_force.on_size
+    if prior is None or prior.distribution not in ("Uniform", "LogUniform"):
+        return []
+    sizes = np.log(posterior.size_draws())
+    near = 0.1 * np.ptp(np.quantile(sizes, [0.025, 0.975]))
+    return [
+        f"The {side} bound of the prior on N, {prior[side]:,.12g}, shapes the result: the "
+        "posterior runs up against it. Widen the bound unless you are sure of it."
+        for side in ("lower", "upper")
+        if (side == "upper" or prior[side] > posterior.data.observed)
+        and np.mean(np.abs(sizes - np.log(prior[side])) <= near) > 0.01
+    ]

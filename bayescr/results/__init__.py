@@ -1,0 +1,1 @@
+"""Point fits and posteriors, which answer the same questions in the same shape."""

@@ -1,0 +1,66 @@
+"""Whether posterior draws can be trusted."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from bayescr.results.posterior import Posterior
+
+_LARGEST_R_HAT = 1.01
+_LARGEST_COEFFICIENT_R_HAT = 1.05  # the worst of many is high by chance more often
+_LEAST_ESS = 400
+
+
+def measure(posterior: "Posterior") -> pd.Series:
+    if posterior.quality:
+        return pd.Series({name: posterior.quality[name] for name in ("pareto_k", "ess")})
+    from arviz_stats.base import array_stats
+
+    size = posterior.size_draws().reshape(posterior.chains, -1).astype(float)
+    thetas = posterior.theta.T.reshape(-1, *size.shape)
+    comparable = posterior.chains > 1
+    with np.errstate(all="ignore"):  # every draw of N may be the number observed
+        return pd.Series(
+            {
+                "r_hat": array_stats.rhat(size) if comparable else np.nan,
+                "ess_bulk": array_stats.ess(size, method="bulk"),
+                "ess_tail": array_stats.ess(size, method="tail", prob=(0.05, 0.95)),
+                "r_hat_coefficients": array_stats.rhat(thetas).max() if comparable else np.nan,
+                "divergences": np.sum(posterior.statistics.get("diverging", 0)),
+            },
+            dtype=float,
+        )
+
+
+def in_words(found: pd.Series) -> str:
+    if "pareto_k" in found:
+        return f"Pareto k {found['pareto_k']:.2f}, effective size {found['ess']:,.0f}"
+    return (
+        f"R-hat of N {found['r_hat']:.3f}, effective size {found['ess_bulk']:,.0f} (bulk) and "
+        f"{found['ess_tail']:,.0f} (tail), {found['divergences']:.0f} divergences"
+    )
+
+
+def complaints(found: pd.Series) -> list[str]:
+    """What is wrong with the draws, and what to do about it."""
+    problems = []
+    if found.get("divergences", 0):
+        problems.append(
+            f"NUTS had {found['divergences']:.0f} divergent transitions, so it may have missed "
+            "part of the posterior. Sample again with target_accept=0.99, or with firmer priors."
+        )
+    if "r_hat" in found and (
+        found["r_hat"] > _LARGEST_R_HAT or found["r_hat_coefficients"] > _LARGEST_COEFFICIENT_R_HAT
+    ):
+        problems.append(
+            f"The chains disagree: R-hat is {found['r_hat']:.3f} for N and up to "
+            f"{found['r_hat_coefficients']:.3f} for the coefficients. Raise draws= and tune=."
+        )
+    if (least := found.filter(like="ess").min()) < _LEAST_ESS:
+        problems.append(
+            f"The effective sample size of N is only {least:,.0f}, too few for stable limits "
+            f"({_LEAST_ESS} are wanted). Raise draws=."
+        )
+    return problems

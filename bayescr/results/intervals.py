@@ -1,0 +1,164 @@
+"""The intervals of a point fit."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from bayescr.errors import DataError, check_choice, check_count, listing, warn
+from bayescr.inference import bootstrap
+from bayescr.inference.profile import profile_interval
+from bayescr.likelihoods.arrays import Floats
+from bayescr.likelihoods.conditional import ConditionalLikelihood
+from bayescr.results.specification import Grouping
+
+if TYPE_CHECKING:
+    from bayescr.results.point import PointFit
+
+BOOTSTRAPS = ("bootstrap", "parametric", "nonparametric")
+INTERVALS = ("log", "wald", "profile", *BOOTSTRAPS)
+NOTHING = 1e-7  # a number missed, or a variance, that is zero but for rounding
+
+
+def log_limits(missed: Floats, variance: Floats, level: float) -> tuple[Floats, Floats]:
+    """Chao's limits for a positive number missed, taking its estimate to be log-normal."""
+    factor = np.exp(ndtri((1 + level) / 2) * np.sqrt(np.log1p(variance / missed**2)))
+    return missed / factor, missed * factor
+
+
+def size_table(
+    fit: "PointFit",
+    grouping: Grouping,
+    level: float,
+    interval: str | None = None,
+    replicates: int | None = None,
+    random_seed: int | None = None,
+) -> pd.DataFrame:
+    signed = bool((grouping.cells.value < 0).any())
+    kind = interval or ("wald" if signed else "log")
+    _check(fit, grouping, kind, signed, bootstrapping=(replicates, random_seed) != (None, None))
+    by_stratum = grouping.cells.group is fit.spec.likelihood.stratum and grouping.column is None
+    missed, parameter, sampling = fit.by_stratum if by_stratum else fit.missed(grouping.cells)
+    observed, variance = grouping.observed, np.maximum(parameter + sampling, 0)
+    tiny = NOTHING * np.abs(grouping.cells.value).max()
+    missed = np.where(np.abs(missed) < tiny, 0, missed if signed else np.maximum(missed, 0))
+    se = np.sqrt(np.where(variance < tiny**2 / NOTHING, 0, variance))
+    margin = ndtri((1 + level) / 2) * se
+    lower, upper = missed - margin, missed + margin
+    kinds = np.full(len(missed), kind, object)
+    failures = None
+
+    if kind == "log":
+        some = missed > 0
+        lower[some], upper[some] = log_limits(missed[some], variance[some], level)
+        kinds[~some & (se > 0)] = "wald"  # an estimate at the number observed has no logarithm
+    elif kind == "profile":
+        lower, upper = _profile(fit, grouping, missed, level)
+    elif kind in BOOTSTRAPS:
+        totals = replicate_sizes(
+            fit, grouping, kind, 1000 if replicates is None else replicates, random_seed
+        )
+        lower, upper = (limit - observed for limit in bootstrap.percentile_limits(totals, level))
+        finite = np.ma.masked_invalid(totals)
+        se = finite.std(axis=0, ddof=1).filled(np.nan)
+        failures = int((~np.isfinite(totals[:, -1])).sum())
+        _warn_of_failures(failures, len(totals))
+    if not signed:
+        lower, upper = np.maximum(lower, 0), np.maximum(upper, 0)
+    columns = {"estimate": observed + missed, "se": se, "lower": observed + lower}
+    table = grouping.table(columns | {"upper": observed + upper, "interval": kinds}, level)
+    if failures is not None:
+        table.attrs["replicates_without_estimate"] = failures
+    if kind == "profile" and np.isinf(upper).any():
+        warn(
+            "The profile interval has no upper limit for "
+            f"{listing(table.index[np.isinf(table['upper'])])}: the data fit an arbitrarily large "
+            "population nearly as well. Use a simpler model, or sample() with a prior on N."
+        )
+    return table
+
+
+def _check(
+    fit: "PointFit", grouping: Grouping, kind: str, signed: bool, bootstrapping: bool
+) -> None:
+    check_choice("interval", kind, INTERVALS)
+    if bootstrapping and kind not in BOOTSTRAPS:
+        raise DataError("replicates= and random_seed= are for interval='bootstrap'. Add that too.")
+    if kind == "log" and signed:
+        raise DataError(
+            f"Column '{grouping.column}' has negative values, so its total has no log interval. "
+            "Use interval='wald' or 'bootstrap'."
+        )
+    conditional = isinstance(fit.spec.likelihood, ConditionalLikelihood)
+    if kind == "profile" and (conditional or grouping.column is not None):
+        raise DataError(
+            "There is no profile interval for a conditional model or the total of a column. Use "
+            "interval='log' or 'bootstrap'."
+        )
+    if kind not in ("log", "wald") and fit.estimate.target.size_term is not None:
+        raise DataError(f"A mode under a prior on N has no {kind} interval. Use sample().")
+
+
+def _profile(
+    fit: "PointFit", grouping: Grouping, missed: Floats, level: float
+) -> tuple[Floats, Floats]:
+    spec, estimate, cells = fit.spec, fit.estimate, grouping.cells
+    target = replace(estimate.target, likelihood=spec.likelihood)
+    free, nonnegative = estimate.free, None
+    if fit.method != "map":
+        free, nonnegative = spec.free, spec.nonnegative
+    # From a point near infinity the search could not find its way back.
+    start = estimate.point if estimate.boundary is None else target.start() * free
+
+    def limits(inside: np.ndarray, guess: float) -> tuple[float, float]:
+        counts = np.bincount(cells.row, cells.count * inside, len(spec.likelihood.weights))
+        return profile_interval(target, start, free, nonnegative, counts, guess, level)
+
+    total = limits(np.ones(len(cells.row)), missed[-1])
+    groups = [total]
+    if cells.n_groups > 1:
+        groups = [limits(cells.group == g, missed[g]) for g in range(cells.n_groups)]
+    lower, upper = np.array([*groups, total]).T
+    return lower, upper
+
+
+def replicate_sizes(
+    fit: "PointFit", grouping: Grouping, kind: str, replicates: int, random_seed: int | None
+) -> Floats:
+    """(replicates, groups + 1) bootstrap estimates: +∞ where one diverges, NaN if it has none."""
+    check_count("replicates", replicates, 2)
+    spec, source = fit.spec, grouping.cells.row
+    likelihood, cells = spec.likelihood.refined(grouping.cells)
+    if kind == "bootstrap":
+        resamples = isinstance(likelihood, ConditionalLikelihood) or spec.options.get("segment")
+        kind = "nonparametric" if resamples else "parametric"
+    if kind == "parametric":
+        resample = fit.simulator(fit.fitted_likelihood().refined(grouping.cells)[0])
+    elif spec.cluster is None or spec.layer is None:
+        resample = bootstrap.nonparametric(likelihood.records, None, None)
+    else:
+        resample = bootstrap.nonparametric(
+            likelihood.records, spec.cluster[source], spec.layer[source]
+        )
+    order = np.argsort(cells.row)
+    return bootstrap.replicate_totals(
+        likelihood,
+        resample,
+        fit.refit(likelihood),
+        cells.group[order],
+        cells.value[order],
+        cells.n_groups,
+        replicates,
+        np.random.default_rng(random_seed),
+    )
+
+
+def _warn_of_failures(failures: int, replicates: int) -> None:
+    if failures:
+        warn(
+            f"{failures:,} of {replicates:,} bootstrap replicates have no estimate. They count as "
+            "lying beyond the limits, which may make the upper one infinite, and se leaves them "
+            "out. Use a simpler model, or sample()."
+        )

@@ -1,0 +1,182 @@
+"""`PointFit`: a maximum-likelihood or MAP estimate."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from bayescr.errors import check_level
+from bayescr.inference.bootstrap import Refit, Refitter, Resampler, parametric
+from bayescr.inference.estimate import Estimate
+from bayescr.inference.size_prior import SizePrior
+from bayescr.likelihoods.arrays import Floats
+from bayescr.likelihoods.base import Cells, Likelihood, Missed
+from bayescr.likelihoods.table import TableLikelihood
+from bayescr.results import intervals, tables
+from bayescr.results.result import Result
+from bayescr.results.specification import Grouping
+
+_LABELS = {"ml": "maximum likelihood", "em": "maximum likelihood by EM", "map": "posterior mode"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PointFit(Result):
+    """The result of `fit()`."""
+
+    estimate: Estimate
+
+    @property
+    def label(self) -> str:
+        return _LABELS[self.method]
+
+    def thetas(self) -> Floats:
+        return self.estimate.theta[None]
+
+    def fitted_likelihood(self) -> Any:
+        return self.estimate.target.likelihood
+
+    def missed(self, cells: Cells) -> Missed:
+        """The number missed in each group and in total, with its variances."""
+        estimate = self.estimate
+        if isinstance(prior := estimate.target.size_term, SizePrior):
+            return prior.missed_at_mode(
+                self.spec.likelihood, estimate.theta, estimate.covariance, cells
+            )
+        return estimate.target.likelihood.missed(estimate.theta, estimate.covariance, cells)
+
+    @cached_property
+    def by_stratum(self) -> Missed:
+        return self.missed(self.spec.likelihood.strata_cells())
+
+    def simulator(self, likelihood: Likelihood) -> Resampler:
+        """How a parametric bootstrap replicate on these rows is drawn."""
+        return parametric(likelihood, self.estimate.theta)
+
+    def refit(self, likelihood: Likelihood) -> Refit:
+        """How a bootstrap replicate on these rows is fitted."""
+        if self.method == "map":
+            return Refitter(likelihood, self.estimate, self.estimate.free, None)
+        return Refitter(likelihood, self.estimate, self.spec.free, self.spec.nonnegative)
+
+    def sizes(self, grouping: Grouping, level: float, **interval: Any) -> pd.DataFrame:
+        return intervals.size_table(self, grouping, level, **interval)
+
+    @property
+    def variances(self) -> dict[str, float]:
+        """The variance of N (`total`, Alho's V0), and its `parameter` and `sampling` parts."""
+        return {name: float(values[-1]) for name, values in self._variance_columns().items()}
+
+    def linear(self, matrix: Floats, index: Sequence[Any], level: float) -> pd.DataFrame:
+        variance = ((matrix @ self.estimate.covariance) * matrix).sum(axis=1)
+        return self._wald_table(matrix @ self.estimate.theta, variance, matrix, index, level)
+
+    def _wald_table(
+        self, value: Floats, variance: Floats, gradient: Floats, index: Sequence[Any], level: float
+    ) -> pd.DataFrame:
+        se = np.sqrt(np.maximum(variance, 0))
+        if (boundary := self.estimate.boundary) is not None:
+            signs = boundary.signs(gradient)
+            value = np.where(signs == 0, value, np.where(signs == 0, 1, signs) * np.inf)
+            se = np.where(signs == 0, se, np.nan)
+        margin = ndtri((1 + level) / 2) * se
+        columns = {"estimate": value, "se": se, "lower": value - margin, "upper": value + margin}
+        return pd.DataFrame(columns, index=index)
+
+    def _reported(self) -> tuple[Floats, Floats, Floats]:
+        """The coefficients as reported, their covariance, and their gradient in θ."""
+        theta, likelihood = self.estimate.theta, self.fitted_likelihood()
+        value, gradient = self.spec.to_user @ theta, self.spec.to_user
+        own_variance = np.zeros(len(value))
+        if isinstance(likelihood, TableLikelihood):
+            value = np.concatenate([likelihood.intercepts(theta[None])[0], value])
+            gradient = np.vstack([likelihood.intercept_gradient(theta), gradient])
+            own_variance = np.concatenate([1 / likelihood.weights, own_variance])
+        covariance = gradient @ self.estimate.covariance @ gradient.T + np.diag(own_variance)
+        return value, covariance, gradient
+
+    def coefficients(self, level: float = 0.95) -> pd.DataFrame:
+        """Each coefficient's estimate, se and Wald interval, on the scale of the data.
+
+        One that runs to infinity is ±inf, and one that the data leave open NaN. One that the fit
+        holds at zero has no se.
+        """
+        check_level(level)
+        value, covariance, gradient = self._reported()
+        variance = np.diag(covariance).copy()
+        variance[-len(self.spec.names) :][~self.estimate.estimated] = np.nan
+        names = [*self.spec.intercept_names, *self.spec.names]
+        return self._wald_table(value, variance, gradient, names, level)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance matrix of `params`."""
+        se = self.bse
+        covariance = self._reported()[1] + np.add.outer(0 * se.to_numpy(), 0 * se.to_numpy())
+        return pd.DataFrame(covariance, index=se.index, columns=se.index)
+
+    @cached_property
+    def _value(self) -> float:
+        return float(self.fitted_likelihood().value(self.thetas())[0])
+
+    @property
+    def n_parameters(self) -> int:
+        """The number of parameters estimated, those at infinity included."""
+        return int(self.estimate.estimated.sum()) + len(self.spec.intercept_names)
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood: conditional for unit-level models, and Poisson for tables."""
+        return self._value + self.spec.likelihood.reporting_constant
+
+    @property
+    def deviance(self) -> float:
+        """Against a model with free cells for each stratum, or each covariate pattern."""
+        return max(2 * (self.spec.likelihood.saturated[0] - self._value), 0.0)
+
+    @property
+    def df_resid(self) -> int:
+        """The residual degrees of freedom."""
+        return int(self.spec.likelihood.saturated[1]) - self.n_parameters
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. A table-level model's cannot be ranked with a unit-level one's."""
+        return -2 * self.llf + 2 * self.n_parameters
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion, with the number of units observed as sample size."""
+        return -2 * self.llf + self.n_parameters * math.log(self.data.observed)
+
+    def gamma_is_valid(self) -> bool:
+        """For a `Rasch` model: whether Γ is a covariance matrix, in every stratum."""
+        values = self.params.to_numpy()[None, -len(self.spec.names) :]
+        return bool(tables.are_covariances(tables.gamma_matrices(self.spec, values))[0])
+
+    def variances_by_stratum(self) -> pd.DataFrame:
+        """`variances` for each stratum, and in total."""
+        grouping = self.spec.grouping()
+        return grouping.table(self._variance_columns(), math.nan).drop(columns="observed")
+
+    def _variance_columns(self) -> dict[str, Floats]:
+        _, parameter, sampling = self.by_stratum
+        return {"parameter": parameter, "sampling": sampling, "total": parameter + sampling}
+
+    def details(self) -> list[tuple[str, str]]:
+        fit = f"log-likelihood {self.llf:,.2f}, {self.n_parameters} parameters, AIC {self.aic:,.2f}"
+        if self.spec.intercept_names:
+            fit += f", deviance {self.deviance:,.2f} on {self.df_resid:,} degrees of freedom"
+        remarks = [("Fit", fit)]
+        held = np.array(self.spec.names)[~self.estimate.estimated]
+        if len(held):
+            remarks.append(("Held at zero", ", ".join(held)))
+        if "traits" in self.spec.options:
+            verdict = "is" if self.gamma_is_valid() else "is not"
+            remarks.append(("Γ", f"{verdict} a valid covariance matrix"))
+        if self.spec.priors and self.method != "map":
+            remarks.append(("Priors", "not used by maximum likelihood; see fit(method='map')"))
+        return remarks

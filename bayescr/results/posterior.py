@@ -1,0 +1,151 @@
+"""`Posterior`: draws of the coefficients and of N."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescr.errors import DataError, check_level
+from bayescr.inference.missed import MissedUnits
+from bayescr.likelihoods.arrays import BLOCK, Floats, blocks, with_total
+from bayescr.likelihoods.table import TableLikelihood
+from bayescr.results import diagnostics, tables
+from bayescr.results.result import Result
+from bayescr.results.specification import Grouping
+
+_LABELS = {
+    "nuts": "posterior by NUTS",
+    "importance": "posterior by importance sampling",
+    "external": "posterior from your own draws",
+}
+
+
+def describe_draws(draws: Floats, level: float) -> dict[str, Floats]:
+    """The median, standard deviation and equal-tailed limits of each column."""
+    lower, median, upper = np.quantile(draws, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0)
+    return {"estimate": median, "se": draws.std(axis=0, ddof=1), "lower": lower, "upper": upper}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior(Result):
+    """The result of `sample()`. Arrays hold the draws first, chain after chain.
+
+    Attributes
+    ----------
+    random_seed : int
+        The seed that reproduces it, chosen at random if none was given.
+    """
+
+    chains: int
+    random_seed: int
+    theta: Floats  # (draws, parameters)
+    log_prior: Floats  # (draws, parameters), on the sampler's scale; no columns if unknown
+    expected: Floats  # (draws, strata): Σ w·odds
+    rate: Floats  # (draws, strata): the Poisson mean of the number missed, before `ratio`
+    ratio: Floats  # (draws,): ξ, by which the number missed departs from the model's assumption
+    missed: Any  # (draws, strata), whole numbers
+    statistics: Mapping[str, Any]  # NUTS's own, by draw
+    quality: Mapping[str, float]  # importance sampling's Pareto k and effective size
+
+    @property
+    def label(self) -> str:
+        return _LABELS[self.method]
+
+    def thetas(self) -> Floats:
+        return self.theta
+
+    def size_draws(self) -> Any:
+        """Every draw of the total N."""
+        return self.missed.sum(axis=1) + round(self.data.observed)
+
+    def group_draws(self, grouping: Grouping) -> Floats:
+        """(draws, groups + 1): each group's size or total, and their sum."""
+        units = MissedUnits(self.spec.likelihood, self.theta, self.random_seed)
+        if grouping.column is None:
+            missed = units.by_group(grouping.cells, self.rate, self.missed)
+        else:
+            exact = units.is_exact or "N" in self.spec.priors
+            missed = units.totals(grouping.cells, self.rate, self.ratio, exact=exact)
+        return grouping.observed + with_total(missed)
+
+    def sizes(self, grouping: Grouping, level: float, **interval: Any) -> pd.DataFrame:
+        for option, value in interval.items():
+            if value is not None and (option, value) != ("interval", "credible"):
+                raise DataError(
+                    f"{option}={value!r} is for point fits. A posterior has one interval, the "
+                    "credible one: leave the option out."
+                )
+        columns = describe_draws(self.group_draws(grouping), level)
+        kinds = np.full(len(columns["se"]), "credible", object)
+        return grouping.table(columns | {"interval": kinds}, level)
+
+    def linear(self, matrix: Floats, index: Sequence[Any], level: float) -> pd.DataFrame:
+        parts = [
+            pd.DataFrame(describe_draws(self.theta @ matrix[part].T, level))
+            for part in blocks(len(matrix), len(self.theta), budget=16 * BLOCK)
+        ]
+        return pd.concat(parts).set_axis(index)
+
+    def coefficient_draws(self) -> pd.DataFrame:
+        """Every draw of the coefficients, on the scale of the data."""
+        draws, likelihood = self.theta @ self.spec.to_user.T, self.spec.likelihood
+        if isinstance(likelihood, TableLikelihood):
+            parts = blocks(len(draws), likelihood.width)
+            at_totals = np.concatenate([likelihood.intercepts(self.theta[part]) for part in parts])
+            # The rate is the missed cells' mean, so it carries the draw of the stratum's total.
+            draws = np.hstack([at_totals + np.log(self.rate / self.expected), draws])
+        return pd.DataFrame(draws, columns=[*self.spec.intercept_names, *self.spec.names])
+
+    def coefficients(self, level: float = 0.95) -> pd.DataFrame:
+        """Each coefficient's median, standard deviation and credible interval."""
+        check_level(level)
+        draws = self.coefficient_draws()
+        return pd.DataFrame(describe_draws(draws.to_numpy(), level), index=draws.columns)
+
+    def loglinear_draws(self) -> pd.DataFrame:
+        """For a table-level model: `to_loglinear` draw by draw."""
+        names, matrix = tables.loglinear_functionals(self.spec)
+        intercepts = self.coefficient_draws().iloc[:, : len(self.spec.intercept_names)]
+        return pd.concat([intercepts, pd.DataFrame(self.theta @ matrix.T, columns=names)], axis=1)
+
+    def probability_gamma_valid(self) -> float:
+        """For a `Rasch` model: the probability that Γ is a covariance matrix, in every stratum."""
+        matrices = tables.gamma_matrices(self.spec, self.theta @ self.spec.to_user.T)
+        return float(tables.are_covariances(matrices).mean())
+
+    def diagnose(self) -> pd.Series:
+        """How far the draws can be trusted.
+
+        For NUTS: `r_hat`, `ess_bulk` and `ess_tail` of N, the worst `r_hat_coefficients`, and the
+        number of `divergences`. For importance sampling: `pareto_k`, and an `ess` that allows for
+        repeated draws.
+        """
+        return self._diagnostics.copy()
+
+    @cached_property
+    def _diagnostics(self) -> pd.Series:
+        return diagnostics.measure(self)
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws as an `xarray.DataTree` for ArviZ. `posterior["N"]` is the total."""
+        from bayescr.results.datatree import to_datatree
+
+        return to_datatree(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "idata"}
+
+    def details(self) -> list[tuple[str, str]]:
+        draws = f"{len(self.theta):,} draws, seed {self.random_seed}"
+        remarks = [
+            ("Estimate", "the posterior median; se is the posterior standard deviation"),
+            ("Sampling", f"{draws}; {diagnostics.in_words(self._diagnostics)}"),
+        ]
+        if "traits" in self.spec.options:
+            chance = self.probability_gamma_valid()
+            remarks.append(("Γ", f"a valid covariance matrix with probability {chance:.2f}"))
+        return remarks

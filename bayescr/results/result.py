@@ -1,0 +1,198 @@
+"""`Result`: the questions that point fits and posteriors both answer."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescr.data import Captures
+from bayescr.data.columns import Names
+from bayescr.errors import check_level
+from bayescr.likelihoods.arrays import Floats
+from bayescr.results import probabilities, tables
+from bayescr.results.specification import Grouping, Specification
+from bayescr.results.summary import Summary, summarize
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(ABC):
+    """What a fitted model says about the population.
+
+    Attributes
+    ----------
+    method : str
+        How it was fitted: "ml", "map", "em", "nuts" or "importance".
+    warnings : tuple of str
+        The warnings given when it was fitted.
+    """
+
+    spec: Specification
+    method: str
+    warnings: tuple[str, ...]
+
+    @property
+    @abstractmethod
+    def label(self) -> str:
+        """The method in words."""
+
+    @abstractmethod
+    def sizes(self, grouping: Grouping, level: float, **interval: Any) -> pd.DataFrame:
+        """The table behind `population_size` and `population_total`."""
+
+    @abstractmethod
+    def linear(self, matrix: Floats, index: Sequence[Any], level: float) -> pd.DataFrame:
+        """The estimate, se and interval of each row of `matrix` times θ."""
+
+    @abstractmethod
+    def coefficients(self, level: float = 0.95) -> pd.DataFrame:
+        """Each coefficient's estimate, se and interval, on the scale of the data."""
+
+    @abstractmethod
+    def thetas(self) -> Floats:
+        """θ as a batch: the estimate, or every draw."""
+
+    @abstractmethod
+    def details(self) -> list[tuple[str, str]]:
+        """Labelled remarks on the fit, for the summary."""
+
+    def fitted_likelihood(self) -> Any:
+        """The likelihood that `thetas` belong to: the model's, or its limit at a boundary."""
+        return self.spec.likelihood
+
+    @property
+    def data(self) -> Captures:
+        """The data that were fitted."""
+        return self.spec.data
+
+    @property
+    def assumption(self) -> str:
+        """What must be true for the estimate to be right, and cannot be checked from the data."""
+        return self.spec.assumption
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients by name: estimates, or posterior medians."""
+        return self.coefficients()["estimate"]
+
+    @property
+    def bse(self) -> pd.Series:
+        """Their standard errors, or posterior standard deviations."""
+        return self.coefficients()["se"]
+
+    def population_size(
+        self,
+        level: float = 0.95,
+        *,
+        by: Names = None,
+        interval: str | None = None,
+        replicates: int | None = None,
+        random_seed: int | None = None,
+    ) -> pd.DataFrame:
+        """The size of each stratum or group, and in a last row the total.
+
+        Parameters
+        ----------
+        level
+            The interval's level.
+        by
+            One or more columns whose groups replace the strata.
+        interval
+            For a point fit: "log" (the default: log-normal on the number missed), "wald",
+            "profile", "parametric" or "nonparametric" bootstrap, or "bootstrap" for the one that
+            suits the model. A posterior's is equal-tailed, and labelled "credible".
+        replicates, random_seed
+            For a bootstrap; 1,000 replicates by default.
+
+        Returns
+        -------
+        DataFrame
+            `observed`, `estimate`, `se`, `lower`, `upper` and `interval`. For a posterior the
+            estimate is the median, and `se` the standard deviation.
+        """
+        check_level(level)
+        options = {"interval": interval, "replicates": replicates, "random_seed": random_seed}
+        return self.sizes(self.spec.grouping(by), level, **options)
+
+    def population_total(
+        self, column: str, level: float = 0.95, *, by: Names = None, **interval: Any
+    ) -> pd.DataFrame:
+        """The total of a numeric column, such as acres, over observed and missed units.
+
+        The options and columns are those of `population_size`, but for the profile interval.
+        """
+        check_level(level)
+        return self.sizes(self.spec.grouping(by, column), level, **interval)
+
+    def completeness(self, level: float = 0.95, **interval: Any) -> pd.DataFrame:
+        """The share of the population on each list, and on any.
+
+        A list that was idle in some strata is measured against the strata where it operated.
+        Other options choose the interval, as in `population_size`.
+        """
+        check_level(level)
+        data, cells = self.data, self.spec.likelihood.strata_cells()
+        on_list = [*(data.counts @ data.on_list), data.observed]
+        operating = [*data.operating.T, np.ones(len(data.operating), bool)]
+        sizes: dict[bytes, pd.Series] = {}
+        rows = []
+        for count, strata in zip(on_list, operating, strict=True):
+            if strata.tobytes() not in sizes:
+                halves = cells._replace(group=(~strata)[cells.group].astype(np.intp), n_groups=2)
+                grouping = Grouping(halves, pd.Index(["operating", "idle"]))
+                if strata.all():
+                    grouping = Grouping(
+                        cells._replace(group=0 * cells.group, n_groups=1), pd.Index([])
+                    )
+                sizes[strata.tobytes()] = self.sizes(grouping, level, **interval).iloc[0]
+            size = sizes[strata.tobytes()]
+            shares = count / size[["estimate", "upper", "lower"]].to_numpy(float)
+            rows.append([count if count % 1 else int(count), *shares, size["interval"]])
+        table = pd.DataFrame(
+            rows,
+            index=pd.Index([*data.lists, "any"], name="list"),
+            columns=["observed", "estimate", "lower", "upper", "interval"],
+        )
+        table.attrs["level"] = level
+        return table
+
+    def capture_probabilities(self, new: pd.DataFrame | None = None) -> pd.DataFrame:
+        """Each row's chance of being on each list and on any, for the data or for `new` rows.
+
+        With a behavioural effect these are the chances of a unit not caught before.
+        """
+        return probabilities.of_every_list(self, new)
+
+    def capture_probability(
+        self, name: str, new: pd.DataFrame | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Each row's chance of being on one list, with its interval."""
+        return probabilities.of_one_list(self, name, new, level)
+
+    def selection_probabilities(self, level: float = 0.95) -> pd.DataFrame:
+        """For an `AreaFrame`: each row's chance of being in the area sample, with its interval."""
+        return probabilities.of_selection(self, level)
+
+    def fitted_cells(self) -> pd.DataFrame:
+        """For a table-level model: each observable cell's count, fitted mean and residuals."""
+        return tables.fitted_cells(self)
+
+    def to_loglinear(self, level: float = 0.95) -> pd.DataFrame:
+        """For a table-level model: the ordinary intercepts, main effects and pair interactions."""
+        return tables.loglinear(self, level)
+
+    def gamma(self) -> pd.DataFrame:
+        """For a `Rasch` model: Γ, or one for each stratum if it varies."""
+        return tables.gamma(self)
+
+    def summary(self, level: float = 0.95, **interval: Any) -> Summary:
+        """The estimate, what it assumes and how it was made, as text that also renders as HTML."""
+        return summarize(self, level, interval)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()

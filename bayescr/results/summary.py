@@ -1,0 +1,121 @@
+"""The summary of a result, laid out once for text and for HTML."""
+
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from html import escape
+from typing import TYPE_CHECKING, Any, Self
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    from bayescr.results.result import Result
+
+_WIDTH = 88
+INTERVAL_NAMES = {
+    "log": "confidence interval, log-normal on the number missed",
+    "wald": "confidence interval, Wald",
+    "profile": "confidence interval, profile likelihood",
+    "bootstrap": "confidence interval, bootstrap percentiles",
+    "parametric": "confidence interval, parametric bootstrap",
+    "nonparametric": "confidence interval, nonparametric bootstrap",
+    "credible": "credible interval, equal-tailed",
+}
+
+# A heading with a paragraph, lines or a table.
+type Section = tuple[str, str | Sequence[str] | pd.DataFrame]
+
+
+class Summary(str):
+    """Text that prints as it is, and renders as HTML in a notebook."""
+
+    title: str  # type: ignore[assignment]
+    sections: Sequence[Section]
+
+    def __new__(cls, title: str, sections: Sequence[Section]) -> Self:
+        parts = [f"{title}\n{'=' * min(len(title), _WIDTH)}"]
+        parts += [f"{heading}\n{_indented(body)}" for heading, body in sections]
+        summary = super().__new__(cls, "\n\n".join(parts))
+        summary.title, summary.sections = title, sections
+        return summary
+
+    def __getnewargs__(self) -> tuple[str, Sequence[Section]]:  # type: ignore[override]
+        return self.title, self.sections
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        parts = [f"<h4>{escape(self.title)}</h4>"]
+        for heading, body in self.sections:
+            if isinstance(body, pd.DataFrame):
+                html = body.to_html(border=0, index_names=False)
+            else:
+                lines = [body] if isinstance(body, str) else body
+                html = f"<p>{'<br>'.join(map(escape, lines))}</p>"
+            parts.append(f"<p><strong>{escape(heading)}</strong></p>{html}")
+        return f"<div>{''.join(parts)}</div>"
+
+
+def _indented(body: str | Sequence[str] | pd.DataFrame) -> str:
+    if isinstance(body, pd.DataFrame):
+        return textwrap.indent(body.to_string(index_names=False), "  ")
+    hanging = "  " if isinstance(body, str) else "    "
+    return "\n".join(
+        textwrap.fill(line, _WIDTH, initial_indent="  ", subsequent_indent=hanging)
+        for line in ([body] if isinstance(body, str) else body)
+    )
+
+
+def number(value: float, decimals: int = 1) -> str:
+    """A size with thousands separators, or "no limit"."""
+    return "no limit" if math.isinf(value) else f"{value:,.{decimals}f}"
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:g}%"
+
+
+def summarize(result: "Result", level: float, interval: Mapping[str, Any]) -> Summary:
+    sizes = result.population_size(level, **interval)
+    # A bootstrap is too slow to run again for each list.
+    shares = result.completeness(level, **({} if len(interval) > 1 else interval))
+    total, limits = sizes.iloc[-1], f"{percent(level)} interval"
+    whole = 0 if total["interval"] == "credible" else 1
+    headline = [
+        f"N = {number(total['estimate'], whole)} (se {number(total['se'])}): "
+        f"{total['observed']:,.12g} observed and "
+        f"{number(total['estimate'] - total['observed'], whole)} missed",
+        f"{number(total['lower'], whole)} to {number(total['upper'], whole)}: "
+        f"{percent(level)} {INTERVAL_NAMES[total['interval']]}",
+    ]
+    sections: list[Section] = [("Population size", headline)]
+    if len(sizes) > 1:
+        rows = {
+            label: {
+                "observed": f"{row.observed:,.12g}",
+                "missed": number(row.estimate - row.observed, whole),
+                "N": number(row.estimate, whole),
+                "se": number(row.se),
+                limits: f"{number(row.lower, whole)} to {number(row.upper, whole)}",
+            }
+            for label, row in sizes.iterrows()
+        }
+        sections.append((f"By {sizes.index.name}", pd.DataFrame.from_dict(rows, "index")))
+    rows = {
+        label: {
+            "observed": f"{row.observed:,.12g}",
+            "share": f"{row.estimate:.1%}",
+            limits: f"{row.lower:.1%} to {row.upper:.1%}",
+        }
+        for label, row in shares.iterrows()
+    }
+    sections.append(("Completeness of the lists", pd.DataFrame.from_dict(rows, "index")))
+    sections.append(("Assumption", result.assumption))
+    sections.append(("Model", [*result.spec.terms, *(f"{k}: {v}" for k, v in result.details())]))
+    if result.method not in ("ml", "em"):
+        sections.append(("Priors", result.spec.in_force.lines()))
+    for heading, lines in [("Data", result.data.notes), ("Warnings", result.warnings)]:
+        if lines:
+            sections.append((heading, lines))
+    return Summary(f"{result.spec.title}: {result.label}", sections)

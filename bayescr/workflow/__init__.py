@@ -1,0 +1,1 @@
+"""Comparing, checking and stress-testing models, and running many of them."""
