@@ -17,7 +17,6 @@ class _Example:
     note: str
     count: str | None = None
     strata: str | None = None
-    fractional: bool = False
 
 
 _CATALOGUE = {
@@ -29,6 +28,18 @@ _CATALOGUE = {
     "register": _Example(
         lists=("insurer", "doctor"),
         note="SIMULATED data, not real cases: a disease register whose true N is 2,200.",
+    ),
+    "ntd": _Example(
+        lists=("R1", "R2", "R3", "R4", "R5"),
+        count="count",
+        strata="year",
+        note="SIMULATED data, not real cases: neural tube defects under model 5 of Pelle, Hessen "
+        "and van der Heijden (2016), whose true N is 3,041.",
+    ),
+    "morehouse": _Example(
+        lists=("area", "census"),
+        note="SIMULATED data, not real farms: Morehouse Parish after Abernethy, Sartore, Benecha "
+        "and Spiegelman (2017), whose true N is 907.",
     ),
 }
 
@@ -53,6 +64,5 @@ def load(name: str) -> Captures:
         example.lists,
         count=example.count,
         strata=example.strata,
-        fractional=example.fractional,
         notes=[example.note],
     )
