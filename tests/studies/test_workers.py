@@ -1,0 +1,147 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+import warnings
+from functools import partial
+
+import pandas as pd
+import pytest
+
+import bayescr as bcr
+from bayescr.workflow.jobs import run_jobs
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed")
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=2,
+            processes=True,
+            host="127.0.0.1",
+            dashboard_address=None,
+            # Even without a dashboard, the scheduler would serve its health page on port 8787.
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture(params=["processes", "dask"])
+def workers(request):
+    return (
+        {"client": request.getfixturevalue("client")} if request.param == "dask" else {"n_jobs": 2}
+    )
+
+
+def test_results_depend_on_the_seed_and_not_on_the_workers(workers):
+    fits = partial(
+        bcr.fit_many,
+        lambda data: bcr.Logistic(data, "age"),
+        bcr.datasets.load("register"),
+        by="diagnosis",
+        method="importance",
+        random_seed=1,
+    )
+    here, there = fits(), fits(**workers)
+    pd.testing.assert_frame_equal(here.table, there.table, check_exact=True)
+    assert here.size_draws().equals(there.size_draws())
+    new = pd.DataFrame({"age": [30]})
+    assert here["skin"].capture_probabilities(new).equals(there["skin"].capture_probabilities(new))
+
+    scenario = partial(bcr.alho_population, 300)
+    study = partial(bcr.study, scenario, {"classical": bcr.DualSystem}, 6, random_seed=1)
+    assert study().replicates.equals(study(**workers).replicates)
+
+
+def test_jobs_run_in_other_processes_and_keep_their_own_warnings(workers):
+    def job(number, seed):
+        time.sleep(0.01)
+        if number == 3:
+            raise ZeroDivisionError("three")
+        warnings.warn(f"job {number}", stacklevel=1)
+        time.sleep(0.01)
+        return os.getpid()
+
+    outcomes = run_jobs(job, range(12), random_seed=1, **workers)
+    assert outcomes.pop(3)[1:] == ("error", ("ZeroDivisionError: three",))
+    assert [outcome.message for outcome in outcomes] == [f"job {n}" for n in range(12) if n != 3]
+    assert os.getpid() not in {outcome.value for outcome in outcomes}
+
+
+def test_a_worker_that_dies_leaves_a_status_for_every_job():
+    outcomes = run_jobs(lambda *_: os._exit(1), range(3), random_seed=1, n_jobs=2)
+    assert [outcome.status for outcome in outcomes] == ["error"] * 3
+    assert "worker died" in outcomes[0].message
+
+
+def test_a_cluster_takes_no_n_jobs(client):
+    with pytest.raises(bcr.DataError, match="Leave out n_jobs"):
+        run_jobs(max, [1], random_seed=1, n_jobs=2, client=client)
+
+
+def test_the_progress_bar_counts_the_jobs_on_a_terminal_only(capsys, monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    for terminal, progress, shown in [
+        ("1", "Fitting", True),
+        ("1", None, False),
+        ("0", "x", False),
+    ]:
+        monkeypatch.setenv("TTY_COMPATIBLE", terminal)
+        run_jobs(max, range(3), random_seed=1, progress=progress)
+        out, err = capsys.readouterr()
+        assert not out
+        assert "3/3" in err if shown else not err
+
+
+INTERRUPTED = """
+import sys, time, pathlib
+import bayescr as bcr
+
+def slow(data, folder=sys.argv[1]):
+    pathlib.Path(folder, "started").touch()
+    time.sleep(600)
+
+bcr.fit_many(slow, replicates=[bcr.datasets.load("finland")] * 8, n_jobs=int(sys.argv[2]))
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+@pytest.mark.parametrize("n_jobs", ["1", "2"])
+def test_ctrl_c_does_not_wait_for_running_jobs(tmp_path, n_jobs):
+    with subprocess.Popen(
+        [sys.executable, "-c", INTERRUPTED, tmp_path, n_jobs],
+        stderr=subprocess.PIPE,
+        # A test run started in the background would pass on its indifference to Ctrl-C.
+        preexec_fn=partial(signal.signal, signal.SIGINT, signal.default_int_handler),
+    ) as process:
+        try:
+            while not (tmp_path / "started").exists():
+                assert process.poll() is None
+                time.sleep(0.05)
+            process.send_signal(signal.SIGINT)
+            # The pipe closes only when the workers have gone too.
+            assert b"KeyboardInterrupt" in process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
+
+
+def test_an_interrupt_takes_the_waiting_jobs_off_the_cluster(client, tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    def job(number, seed):
+        (tmp_path / str(number)).touch()
+        time.sleep(0.1)
+
+    monkeypatch.setattr("rich.progress.Progress.advance", interrupt)
+    # The traceback keeps the futures alive, as it does in a notebook.
+    with pytest.raises(KeyboardInterrupt) as kept:  # noqa: F841
+        run_jobs(job, range(200), random_seed=1, client=client)
+    while any(client.processing().values()):
+        time.sleep(0.05)
+    assert 0 < len(list(tmp_path.iterdir())) < 100
