@@ -1,0 +1,249 @@
+"""From the models of a search to one posterior."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import fields, replace
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from bayescr.errors import DataError, SamplingWarning, check_choice, check_count, listing, warn
+from bayescr.families.fitting import posterior_target
+from bayescr.families.sampling import assemble, seed_of
+from bayescr.inference.missed import MissedUnits
+from bayescr.inference.size_prior import SizePrior
+from bayescr.likelihoods.arrays import Bools, Floats, Ints
+from bayescr.results.posterior import Posterior, describe_draws
+from bayescr.results.summary import number
+from bayescr.workflow.search import mixture
+from bayescr.workflow.search.average import WEIGHTS, ModelAverage
+from bayescr.workflow.search.empty_cells import distinct_rows
+from bayescr.workflow.search.loglinear_space import LogLinearSpace
+from bayescr.workflow.search.mixture import LARGEST_K, Mixture
+from bayescr.workflow.search.peaks import peaks
+from bayescr.workflow.search.space import Space, score
+from bayescr.workflow.search.strategies import walk
+
+_WALKERS = 32
+_WARM_UP = 3  # sweeps
+_DRAWS_PER_SWEEP = 400
+_STATES_PER_SWEEP = 4
+_MUCH_WEIGHT = 0.25
+
+
+class Candidates(NamedTuple):
+    space: Space
+    tried: Bools
+    ranked: Bools  # those with an estimate
+    best: Bools
+    complete: bool  # every model of the space was tried
+
+
+def average(
+    candidates: Candidates,
+    weighting: str,
+    draws: int,
+    chains: int,
+    scales: Sequence[float],
+    level: float,
+    random_seed: int | None,
+) -> ModelAverage:
+    check_choice("weights", weighting, WEIGHTS)
+    check_count("draws", draws, 4)
+    check_count("chains", chains)
+    space, seed, others = candidates.space, seed_of(random_seed), _other_scales(scales)
+    _check_priors(candidates)
+    target = posterior_target(space.spec)
+    size_prior = target.size_term if isinstance(target.size_term, SizePrior) else None
+
+    def at(scale: float) -> tuple[Bools, Mixture]:
+        rng = np.random.default_rng([seed, 100])
+        return _mix(candidates, weighting, scale, size_prior, draws * chains, rng)
+
+    models, mixed = at(1)
+    table = _weights_table(space, models, mixed)
+    spec = replace(space.spec, terms=_lines(candidates, weighting, table))
+    thetas = mixed.drawn.points
+    plain = assemble(spec, target, mixed.drawn, thetas, thetas[:, :0], chains, seed, [])
+
+    sizes, quality = {1.0: plain.size_draws()}, {1.0: mixed.drawn.quality["pareto_k"]}
+    for scale in others:
+        drawn = at(scale)[1].drawn
+        missed = MissedUnits(spec.likelihood, drawn.points, seed).by_stratum(
+            drawn.moments, size_prior
+        )
+        sizes[scale] = spec.data.observed + missed[1].sum(axis=1)
+        quality[scale] = drawn.quality["pareto_k"]
+
+    modes = _modes(plain)
+    doubts, cautions = _doubts(quality), _cautions(table, modes)
+    for message in doubts:
+        warn(message, SamplingWarning)
+    for message in cautions:
+        warn(message)
+    terms = space.terms(models)
+    inclusion = np.minimum(mixed.weights @ terms.to_numpy(float), 1)
+    return ModelAverage(
+        **{field.name: getattr(plain, field.name) for field in fields(plain)}
+        | {"warnings": (*plain.warnings, *doubts, *cautions)},
+        weighting=weighting,
+        models=table,
+        inclusion=pd.DataFrame({"probability": inclusion}, pd.Index(terms.columns, name="term")),
+        scale_sensitivity=_by_scale(sizes, spec.data.observed, level),
+        modes=modes,
+    )
+
+
+def _other_scales(scales: Sequence[float]) -> list[float]:
+    given = list(scales) if isinstance(scales, Iterable) else [None]
+    if not all(isinstance(scale, Real) and 0 < float(scale) < np.inf for scale in given):
+        raise DataError(f"scales= takes positive numbers, such as (0.5, 2), not {scales!r}.")
+    return sorted(set(np.array(given, float).tolist()) - {1.0})
+
+
+def _check_priors(candidates: Candidates) -> None:
+    space = candidates.space
+    if (space.spec.data.counts % 1).any():
+        raise DataError("Fractional counts have point fits only. Use .table, or whole counts.")
+    given = {**space.spec.priors, **space.build(candidates.best).spec.priors}
+    if flat := [key for key, prior in given.items() if prior.distribution == "Flat"]:
+        raise DataError(
+            f"The prior on {listing(flat)} is Flat, but averaging needs proper priors. Use a wide "
+            "Normal in its place."
+        )
+
+
+def _mix(
+    candidates: Candidates,
+    weighting: str,
+    scale: float,
+    size_prior: SizePrior | None,
+    size: int,
+    rng: np.random.Generator,
+) -> tuple[Bools, Mixture]:
+    space, visits, weights = candidates.space, None, None
+    if weighting != "evidence":
+        models = candidates.ranked
+        weights = softmax(-score(space.fit_data(models), space.data.observed, weighting) / 2)
+    elif candidates.complete:
+        models = candidates.tried
+    else:
+        models, visits = _visit(candidates, scale, size, rng)
+        weights = np.bincount(visits.ravel()) / visits.size
+    modes = space.modes(models, scale)
+    mixed = mixture.sample(
+        space,
+        models,
+        modes,
+        softmax(modes.log_evidence) if weights is None else weights,
+        rest_on_evidence=weighting == "evidence",
+        size_prior=size_prior,
+        scale=scale,
+        size=size,
+        rng=rng,
+    )
+    return models, mixed if visits is None else _with_error_of_walk(mixed, visits)
+
+
+def _visit(
+    candidates: Candidates, scale: float, size: int, rng: np.random.Generator
+) -> tuple[Bools, Ints]:
+    """Models drawn by their evidence, and which of them each walker was at, (steps, walkers).
+
+    The models on a search's path are no fair sample: they would leave out most of the posterior.
+    """
+    space = candidates.space
+    assert isinstance(space, LogLinearSpace)
+
+    def log_evidence(models: Bools) -> Floats:
+        return space.modes(models, scale).log_evidence
+
+    sweep, sweeps = len(candidates.best), _WARM_UP + max(size // _DRAWS_PER_SWEEP, 2)
+    walked = walk(space.hierarchy, log_evidence, candidates.best, np.ones(_WALKERS), sweeps, rng)
+    kept = walked.states[_WARM_UP * sweep :: max(sweep // _STATES_PER_SWEEP, 1)]
+    states = np.concatenate(kept)
+    example, which = distinct_rows(states)
+    return states[example], which.reshape(len(kept), -1)
+
+
+def _with_error_of_walk(mixed: Mixture, visits: Ints) -> Mixture:
+    """Lower the effective sample size by as much as the walkers disagree about N."""
+    drawn = mixed.drawn
+    by_walker = np.nanmean(mixed.typical[visits], axis=0)
+    error = by_walker.var(ddof=1) / len(by_walker) / np.log(drawn.moments.mean.sum(axis=1)).var()
+    quality = drawn.quality | {"ess": float(1 / (1 / drawn.quality["ess"] + error))}
+    return mixed._replace(drawn=replace(drawn, quality=quality))
+
+
+def _weights_table(space: Space, models: Bools, mixed: Mixture) -> pd.DataFrame:
+    columns = {
+        "weight": mixed.weights,
+        "log_evidence": mixed.log_evidence,
+        "draws": np.bincount(mixed.model, minlength=len(models)),
+        "has_estimate": space.fit_data(models).reason == "",
+    }
+    table = pd.DataFrame(columns, pd.Index(space.describe(models), name="model"))
+    return table.sort_values("weight", ascending=False, kind="stable")
+
+
+def _weight_without_estimate(table: pd.DataFrame) -> float:
+    return float(table["weight"][~table["has_estimate"]].sum())
+
+
+def _lines(candidates: Candidates, weighting: str, table: pd.DataFrame) -> tuple[str, ...]:
+    space = candidates.space
+    line = f"{len(table):,} {space.title}, by {WEIGHTS[weighting]}"
+    if weighting == "evidence":
+        line += "; all are equally likely beforehand"
+        line += "" if candidates.complete else ", and these were drawn from them by random walks"
+    elif not candidates.complete:
+        line += "; only those that the search tried"
+    lines = [line, *space.about]
+    if weighting != "evidence" and (left := len(candidates.tried) - len(candidates.ranked)):
+        lines.append(f"Left out: {left:,} models without a maximum-likelihood estimate")
+    if not table["has_estimate"].all():
+        share = _weight_without_estimate(table)
+        lines.append(f"Models without a maximum-likelihood estimate hold {share:.1%} of the weight")
+    return (*lines, *space.about_priors())
+
+
+def _by_scale(sizes: dict[float, Floats], observed: float, level: float) -> pd.DataFrame:
+    columns = describe_draws(np.column_stack(list(sizes.values())), level)
+    index = pd.Index(list(sizes), name="scale")
+    table = pd.DataFrame({"observed": round(observed), **columns, "interval": "credible"}, index)
+    table.attrs["level"] = level
+    return table.sort_index()
+
+
+def _modes(posterior: Posterior) -> pd.DataFrame:
+    """On the log scale of the Poisson rate, where whole numbers and long tails make no peaks."""
+    places, shares = peaks(np.log1p(posterior.rate.sum(axis=1)), posterior.quality["ess"])
+    return pd.DataFrame({"N": posterior.data.observed + np.expm1(places), "probability": shares})
+
+
+def _doubts(pareto_k: dict[float, float]) -> list[str]:
+    return [
+        f"Importance sampling did not match the average{'' if scale == 1 else f' at scale {scale:g}'}"
+        f" (Pareto k {k:.2f}), so its limits are unreliable. Raise draws=, or use firmer priors."
+        for scale, k in pareto_k.items()
+        if k > LARGEST_K
+    ]
+
+
+def _cautions(table: pd.DataFrame, modes: pd.DataFrame) -> list[str]:
+    found = []
+    if len(modes) > 1:
+        places = [f"{number(row.N, 0)} ({row.probability:.0%})" for row in modes.itertuples()]
+        found.append(
+            f"The average is multimodal, with peaks near {listing(places, quote=False)}: the models "
+            "disagree, and the median may be a value that none supports. Show the plot, and see "
+            ".models and .inclusion for the terms that divide them."
+        )
+    if (share := _weight_without_estimate(table)) > _MUCH_WEIGHT:
+        found.append(
+            f"Models for which the data alone give no estimate hold {share:.0%} of the weight, so "
+            "the prior sets the upper limit of N. Report it, and see .scale_sensitivity."
+        )
+    return found

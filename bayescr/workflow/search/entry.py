@@ -1,0 +1,154 @@
+"""`search`: its options, checked, and the search that they ask for."""
+
+from collections.abc import Sequence
+from numbers import Real
+
+import numpy as np
+
+from bayescr.data import Captures
+from bayescr.data.columns import as_names
+from bayescr.errors import DataError, check_choice, check_count, check_level
+from bayescr.families.loglinear import HETEROGENEITIES
+from bayescr.families.model import Priors, observed_rows
+from bayescr.families.sampling import seed_of
+from bayescr.workflow.search.loglinear_space import LogLinearSpace
+from bayescr.workflow.search.rasch_space import RaschSpace
+from bayescr.workflow.search.result import Search
+from bayescr.workflow.search.selection import Rule
+from bayescr.workflow.search.space import Space
+
+METHODS = ("auto", "exhaustive", "stepwise", "stochastic", "p-value")
+_EXHAUSTIVE_UP_TO = 5  # lists
+_MOST_LISTS = 12
+_THRESHOLD = 0.02
+
+
+def search(
+    data: Captures,
+    *,
+    criterion: str = "bic",
+    method: str = "auto",
+    max_order: int | None = None,
+    heterogeneity: str | Sequence[str] | None = None,
+    traits: int | None = None,
+    overlap: bool = True,
+    invariance: str = "full",
+    threshold: float | None = None,
+    level: float = 0.95,
+    priors: Priors = None,
+    random_seed: int | None = None,
+) -> Search:
+    """Fit the hierarchical log-linear models of a table, or its Rasch models, and rank them.
+
+    Parameters
+    ----------
+    data
+        Up to 12 lists, with strata and idle lists as in `LogLinear`.
+    criterion
+        "bic" or "aic".
+    method
+        "exhaustive" fits every model. "stepwise" starts from independence, and adds or removes the
+        term that most improves the criterion. "stochastic" goes on from there by random walks.
+        "p-value" adds pairs by the rule of Chan, Silverman and Vincent. "auto" is exhaustive for
+        up to five lists and stepwise beyond.
+    max_order
+        The most lists in one interaction. By default all but one for up to five lists, and two
+        beyond.
+    heterogeneity
+        One or more of "darroch", "poisson", "gamma" and "chao". Each model is tried without any,
+        and with each.
+    traits, overlap
+        Search Rasch models instead: every assignment of the lists to at most `traits` traits. With
+        `overlap`, a list may measure several.
+    invariance
+        What the strata share, as in `LogLinear`.
+    threshold
+        For method="p-value": the largest p at which a pair is added, 0.02 by default.
+    level
+        The level of the intervals in the table.
+    priors
+        As in `LogLinear` or `Rasch`, for `average()` and the models handed out. The ranking is by
+        maximum likelihood and does not use them.
+    random_seed
+        For method="stochastic".
+
+    Raises
+    ------
+    EstimationError
+        If no model has an estimate.
+
+    Examples
+    --------
+    >>> import bayescr as bcr
+    >>> found = bcr.search(bcr.datasets.load("ntd"), max_order=2)
+    >>> len(found.table) + len(found.excluded)
+    1024
+    """
+    check_choice("criterion", criterion, ["bic", "aic"])
+    check_choice("method", method, METHODS)
+    check_level(level)
+    size = len(observed_rows(data).lists)
+    if size > _MOST_LISTS:
+        raise DataError(
+            f"A search takes up to {_MOST_LISTS} lists, and these data have {size}. Use "
+            "merge_lists() on the smallest, or choose a LogLinear model yourself."
+        )
+    if method == "auto":
+        method = "exhaustive" if size <= _EXHAUSTIVE_UP_TO or traits is not None else "stepwise"
+    _only_for("method='p-value'", method == "p-value", threshold=threshold is not None)
+    _only_for("method='stochastic'", method == "stochastic", random_seed=random_seed is not None)
+    _only_for("a search with traits=", traits is not None, overlap=not overlap)
+    _only_for(
+        "log-linear models, not with traits=",
+        traits is None,
+        method=method != "exhaustive",
+        max_order=max_order is not None,
+        heterogeneity=heterogeneity is not None,
+    )
+
+    space: Space
+    if traits is None:
+        kinds = list(dict.fromkeys(as_names(heterogeneity)))
+        for kind in kinds:
+            check_choice("heterogeneity", kind, HETEROGENEITIES)
+        if method == "p-value":
+            _check_p_value_rule(data, max_order, kinds, invariance, threshold)
+        order = _order(size, 2 if method == "p-value" else max_order)
+        space = LogLinearSpace(data, order, kinds, invariance, priors)
+    else:
+        check_count("traits", traits)
+        space = RaschSpace(data, min(traits, size), overlap, invariance, priors)
+    seed = seed_of(random_seed) if method == "stochastic" else None
+    rule = Rule(method, criterion, _THRESHOLD if threshold is None else threshold, seed)
+    return Search.run(space, rule, level)
+
+
+def _only_for(purpose: str, applies: bool, **given: bool) -> None:
+    for option, is_given in given.items():
+        if is_given and not applies:
+            raise DataError(f"{option}= is for {purpose}. Leave it out.")
+
+
+def _order(size: int, max_order: int | None) -> int:
+    """The interaction of all the lists is never a candidate: it would need the unobserved cell."""
+    if max_order is None:
+        return size - 1 if size <= _EXHAUSTIVE_UP_TO else 2
+    check_count("max_order", max_order)
+    return min(max_order, size - 1)
+
+
+def _check_p_value_rule(
+    data: Captures,
+    max_order: int | None,
+    kinds: Sequence[str],
+    invariance: str,
+    threshold: float | None,
+) -> None:
+    if threshold is not None and not (isinstance(threshold, Real) and 0 < threshold < 1):
+        raise DataError(f"threshold must lie between 0 and 1, such as 0.02, not {threshold!r}.")
+    plain = data.operating.all() and invariance == "full" and not np.any(data.counts % 1)
+    if max_order not in (None, 2) or kinds or not plain:
+        raise DataError(
+            "method='p-value' tests the overlaps of pairs in one table of whole counts, so it takes "
+            "no other order, heterogeneity, idle lists or invariance. Use method='stepwise'."
+        )

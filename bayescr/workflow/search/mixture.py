@@ -1,0 +1,92 @@
+"""Importance sampling across models: each proposes in proportion to its weight, and all are pooled.
+
+The same draws correct each model's Laplace estimate of the evidence.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from bayescr.inference import importance
+from bayescr.inference.draws import Draws
+from bayescr.inference.size_prior import SizePrior
+from bayescr.inference.target import Target
+from bayescr.likelihoods.arrays import Bools, Floats, Ints
+from bayescr.workflow.search.space import Modes, Space
+
+# For each attempt: the proposals' degrees of freedom, and their number per draw kept.
+_ATTEMPTS = [(15, 8), (5, 40)]
+LARGEST_K = 0.7
+_LEAST_EFFECTIVE_SHARE = 0.4
+_LEAST_DRAWS = 1000
+_LEAST_PER_MODEL = 8
+_NEGLIGIBLE = 1e-4  # the joint weight of the lightest models, which propose nothing
+
+
+class Mixture(NamedTuple):
+    drawn: Draws  # its points are the θ of the containing model
+    model: Ints  # of each draw
+    weights: Floats  # (models,)
+    log_evidence: Floats  # (models,)
+    typical: Floats  # (models,): the posterior mean of the log number missed; NaN if negligible
+
+
+def sample(
+    space: Space,
+    models: Bools,
+    modes: Modes,
+    weights: Floats,
+    *,
+    rest_on_evidence: bool,
+    size_prior: SizePrior | None,
+    scale: float,
+    size: int,
+    rng: np.random.Generator,
+) -> Mixture:
+    """`size` draws. Weights that rest on the Laplace evidence are corrected along with it."""
+    # The prior on N sees only the totals, which pooling the strata leaves as they were.
+    target = Target(space.likelihood, size_term=size_prior)
+    corrections, guide = np.zeros(len(models)), weights
+    for attempt, (degrees, multiple) in enumerate(_ATTEMPTS, 1):
+        used, counts = _allocate(guide, multiple * max(size, _LEAST_DRAWS))
+        proposed = []
+        for m, count in zip(used, counts, strict=True):
+            points, density = importance.propose(modes.normals[m], degrees, count, rng)
+            with np.errstate(all="ignore"):
+                thetas, log_prior = space.embed(models[m], points, scale)
+            proposed.append((thetas, log_prior - density - modes.log_evidence[m]))
+        thetas, ratios = map(np.concatenate, zip(*proposed, strict=True))
+        value, moments = importance.log_posterior(target, thetas)
+        ratios = np.where(np.isfinite(ratios + value), ratios + value, -1e300)
+
+        first, owner = counts.cumsum() - counts, np.repeat(np.arange(len(used)), counts)
+        totals = np.logaddexp.reduceat(ratios, first)
+        within = ratios - totals[owner]
+        # A model too light to propose is given the correction of the others.
+        corrections[:] = np.average(np.maximum(totals - np.log(counts), -1e3), weights=guide[used])
+        corrections[used] = totals - np.log(counts)
+        if rest_on_evidence:
+            with np.errstate(divide="ignore"):
+                guide = softmax(np.log(weights) + corrections)
+        chances, k = importance.smoothed_weights(np.log(guide[used] + 1e-300)[owner] + within)
+        kept = np.searchsorted(np.cumsum(chances)[:-1], (rng.random() + np.arange(size)) / size)
+        effective = size**2 / (np.bincount(kept) ** 2).sum()
+        if k <= LARGEST_K and effective >= _LEAST_EFFECTIVE_SHARE * size:
+            break
+
+    typical = np.full(len(models), np.nan)
+    log_missed = np.log(np.nan_to_num(moments.mean.sum(axis=1)) + 1e-300)
+    typical[used] = np.add.reduceat(np.exp(within) * log_missed, first)
+    kept = rng.permutation(kept)
+    quality = {"pareto_k": k, "ess": float(effective), "attempts": attempt}
+    moments = space.spec.likelihood.evaluate(thetas[kept])
+    drawn = Draws(thetas[kept], moments, "importance", quality=quality)
+    return Mixture(drawn, used[owner[kept]], guide, modes.log_evidence + corrections, typical)
+
+
+def _allocate(weights: Floats, proposals: int) -> tuple[Ints, Ints]:
+    """The models that matter, and how many proposals each makes."""
+    order = np.argsort(weights)
+    used = order[weights[order].cumsum() > _NEGLIGIBLE]
+    return used, np.maximum(np.ceil(proposals * weights[used]).astype(np.intp), _LEAST_PER_MODEL)

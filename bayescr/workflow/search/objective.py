@@ -1,0 +1,149 @@
+"""The table-level likelihood for many submodels at once, each on its own coefficients only.
+
+Up to a linear part it is a sum of terms n·log Σ exp(η): one with a minus sign for each stratum, and
+one for each cell that an idle list leaves ambiguous. The second derivatives are moments of products
+of two columns. Few of those products are distinct, so one small matrix product gives them all.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from bayescr.errors import DataError
+from bayescr.likelihoods.arrays import BLOCK, Bools, Floats, Ints, blocks
+from bayescr.likelihoods.base import Derivatives
+from bayescr.likelihoods.table import TableLikelihood
+
+_LARGEST = 5 * 10**7  # profiles × distinct products
+
+
+class Packing(NamedTuple):
+    """Where the coefficients of a block of submodels stand in θ. Short ones are padded."""
+
+    index: Ints  # (models, longest)
+    free: Bools  # False for the padding
+    size: int  # of θ
+
+    def take(self, which: Ints) -> "Packing":
+        return Packing(self.index[which], self.free[which], self.size)
+
+    def pack(self, full: Floats) -> Floats:
+        """(models, ..., θ) as (models, ..., longest)."""
+        return np.take_along_axis(full, self.index if full.ndim == 2 else self.index[:, None], -1)
+
+    def unpack(self, packed: Floats) -> Floats:
+        full = np.zeros((len(packed), self.size))
+        np.put_along_axis(full, self.index, packed * self.free, 1)
+        return full
+
+    def square(self, matrix: np.ndarray) -> np.ndarray:
+        """Each model's rows and columns of one (θ, θ) matrix."""
+        return matrix.take(self.index[:, :, None] * self.size + self.index[:, None])
+
+
+def packings(masks: Bools, width: int = 0) -> Iterator[tuple[Ints, Packing]]:
+    """Blocks of submodels of much the same size, and which rows of `masks` each holds."""
+    sizes = masks.sum(axis=1)
+    order = np.argsort(sizes, kind="stable")
+    for part in blocks(len(order), width + sizes.max(initial=0) ** 2, least=16, budget=8 * BLOCK):
+        rows = order[part]
+        index = np.argsort(~masks[rows], axis=1, kind="stable")[:, : max(sizes[rows[-1]], 1)]
+        yield rows, Packing(index, np.take_along_axis(masks[rows], index, 1), masks.shape[1])
+
+
+class _Groups:
+    """Disjoint sets of profiles whose means are added up."""
+
+    def __init__(self, design: Floats, members: Bools, key: Ints) -> None:
+        self.rows = np.flatnonzero(members)
+        self.keys, self.group = np.unique(key[self.rows], return_inverse=True)
+        shape = (len(self.keys), len(design))
+        self._sum = sparse.csr_array((np.ones(len(self.rows)), (self.group, self.rows)), shape)
+        row, column = np.nonzero(design[self.rows])
+        place = (self.group[row] * design.shape[1] + column, self.rows[row])
+        self._moments = sparse.csr_array(
+            (design[self.rows[row], column], place), (shape[0] * design.shape[1], shape[1])
+        )
+
+    def totals_and_centres(self, means: Floats) -> tuple[Floats, Floats]:
+        """Each group's sum of means, and the mean of its design rows, (models, groups, θ)."""
+        totals = (self._sum @ means.T).T
+        moments = (self._moments @ means.T).T.reshape(*totals.shape, -1)
+        return totals, moments / totals[:, :, None]
+
+    def term(
+        self, means: Floats, counts: Floats, packing: Packing
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """Σ n·log(total), its score, n shared among the profiles, and Σ n·centre·centre′."""
+        totals, centres = self.totals_and_centres(means)
+        centres = packing.pack(centres)
+        weighted = centres * counts[:, :, None]
+        shared = means * (self._sum.T @ (counts / totals).T).T
+        value = (counts * np.log(totals)).sum(axis=1)
+        return value, weighted.sum(axis=1), shared, weighted.swapaxes(1, 2) @ centres
+
+
+class Objective:
+    """`counts` is (models, strata, profiles), and `offset` the same with its last axes joined."""
+
+    def __init__(self, likelihood: TableLikelihood) -> None:
+        strata, profiles = likelihood.counts.shape
+        self.design = (likelihood.columns @ likelihood.loadings).reshape(strata * profiles, -1)
+        self.offset = np.zeros(len(self.design))
+        if likelihood.offset is not None:
+            self.offset = likelihood.offset.ravel()
+        stratum, visible = np.repeat(np.arange(strata), profiles), likelihood.visible.ravel()
+        self._exact = likelihood.operating.all(axis=1)[stratum]
+        self._seen = _Groups(self.design, visible, stratum)
+        self._missed = _Groups(self.design, ~visible, stratum)
+        self._ambiguous = None
+        if not self._exact.all():
+            cell = likelihood.recorded_as.ravel() + profiles * stratum
+            self._ambiguous = _Groups(self.design, visible & ~self._exact, cell)
+        self._products, self._product_of = _distinct_products(self.design)
+
+    def _log_means(self, thetas: Floats, offset: Floats) -> Floats:
+        return np.clip(thetas @ self.design.T + offset, -300, 300)
+
+    def derivatives(
+        self, thetas: Floats, packing: Packing, counts: Floats, offset: Floats
+    ) -> Derivatives:
+        """The score and information are packed; `thetas` is not."""
+        logs, cells = self._log_means(thetas, offset), counts.reshape(len(counts), -1)
+        means, exact = np.exp(logs), cells * self._exact
+        value, score, weights, outer = self._seen.term(means, counts.sum(axis=2), packing)
+        value = (exact * logs).sum(axis=1) - value
+        score = packing.pack(exact @ self.design) - score
+        if self._ambiguous is not None:
+            hidden = self._ambiguous.term(means, cells[:, self._ambiguous.keys], packing)
+            value, score = value + hidden[0], score + hidden[1]
+            weights, outer = weights - hidden[2], outer - hidden[3]
+        moments = weights @ self._products
+        first = moments.shape[1] * np.arange(len(moments))[:, None, None]
+        return Derivatives(
+            value, score, moments.take(packing.square(self._product_of) + first) - outer
+        )
+
+    def extrapolate(self, thetas: Floats, offset: Floats) -> tuple[Floats, Floats, Floats]:
+        """By stratum: the odds of being missed, their log's gradient, and the mean design row."""
+        means = np.exp(self._log_means(thetas, offset))
+        seen, centre = self._seen.totals_and_centres(means)
+        missed, missed_centre = self._missed.totals_and_centres(means)
+        return missed / seen, missed_centre - centre, centre
+
+
+def _distinct_products(design: Floats) -> tuple[Floats, Ints]:
+    """The distinct products of two columns, and which of them each pair gives."""
+    # Whole random weights make the signature of a column of zeros and ones exact.
+    weights = np.random.default_rng(0).integers(2**52 // len(design), size=len(design))
+    signature = (design.T * weights) @ design
+    _, example, product_of = np.unique(signature, return_index=True, return_inverse=True)
+    if len(example) * len(design) > _LARGEST:
+        raise DataError(
+            f"A search over {design.shape[1]:,} coefficients and {len(design):,} cells is too "
+            "large. Use a lower max_order, fewer strata, or invariance='full'."
+        )
+    left, right = np.divmod(example, design.shape[1])
+    return design[:, left] * design[:, right], product_of.reshape(signature.shape)

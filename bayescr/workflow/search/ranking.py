@@ -1,0 +1,56 @@
+"""The tables of a search: the models that have an estimate, and those that have none."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from bayescr.results.intervals import NOTHING, log_limits
+from bayescr.results.specification import Specification
+from bayescr.workflow.search.submodels import Fits
+
+_REASONS = {
+    "diverges": "N diverges: with these empty cells the fit keeps improving as N grows",
+    "not identified": "N is not identified: with these empty cells many values fit equally well",
+    "collinear": "the terms are collinear, or more than these lists can identify",
+    "no convergence": "the fit did not converge",
+}
+
+
+def ranked(
+    spec: Specification, fits: Fits, names: pd.Index, criterion: str, level: float
+) -> pd.DataFrame:
+    """The figures that `fit()` reports for each model, in the order given."""
+    likelihood, observed = spec.likelihood, spec.data.observed
+    missed = fits.missed.sum(axis=1)
+    some = missed >= NOTHING
+    missed, variance = missed * some, fits.variance * some
+    lower, upper = np.zeros((2, len(missed)))
+    lower[some], upper[some] = log_limits(missed[some], variance[some], level)
+    parameters = fits.parameters + likelihood.n_strata
+    misfit = -2 * (fits.value + likelihood.reporting_constant)
+    columns = {
+        "observed": observed,
+        "estimate": observed + missed,
+        "se": np.sqrt(variance),
+        "lower": observed + lower,
+        "upper": observed + upper,
+        "interval": "log",
+        "parameters": parameters,
+        "deviance": np.maximum(2 * (likelihood.saturated[0] - fits.value), 0),
+        "df_resid": int(likelihood.saturated[1]) - parameters,
+        "aic": misfit + 2 * parameters,
+        "bic": misfit + math.log(observed) * parameters,
+    }
+    table = pd.DataFrame(columns, index=names)
+    table = table.assign(delta=table[criterion] - table[criterion].min(), boundary=fits.boundary)
+    table.attrs.update(level=level, criterion=criterion)
+    return table
+
+
+def excluded(spec: Specification, fits: Fits, names: pd.Index) -> pd.DataFrame:
+    columns = {
+        "parameters": fits.parameters + spec.likelihood.n_strata,
+        "reason": pd.array([_REASONS[reason] for reason in fits.reason], "str"),
+    }
+    return pd.DataFrame(columns, index=names)

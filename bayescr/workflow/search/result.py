@@ -1,0 +1,228 @@
+"""`Search`: the ranked models, and what can be done with them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bayescr.errors import DataError, EstimationError, suggestion, warn
+from bayescr.families.model import Model
+from bayescr.likelihoods.arrays import Bools
+from bayescr.results.summary import Section, Summary, number, percent
+from bayescr.workflow.search import averaging, bootstrap, ranking
+from bayescr.workflow.search.average import ModelAverage
+from bayescr.workflow.search.selection import Rule
+from bayescr.workflow.search.space import Space, score
+
+CLOSE = 6  # models within this much of the best criterion have real support
+_SHOWN = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Search:
+    """The result of `search()`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        The models that have an estimate, best first: the columns of `population_size` for the
+        total, then `parameters`, `deviance`, `df_resid`, `aic`, `bic`, `delta` (the criterion less
+        its lowest) and `boundary` (some coefficient is infinite, though N is not).
+    excluded : DataFrame
+        The models without an estimate, and the `reason`.
+    best_name : str
+        The chosen model. It heads the table, unless the p-value rule chose another.
+    warnings : tuple of str
+        The warnings given by the search.
+    """
+
+    table: pd.DataFrame
+    excluded: pd.DataFrame
+    best_name: str
+    warnings: tuple[str, ...]
+    _space: Space
+    _rule: Rule
+    _names: pd.Index  # those of the table as it was made, then the excluded ones
+    _models: Bools
+    _ranked: int
+
+    @classmethod
+    def run(cls, space: Space, rule: Rule, level: float) -> Self:
+        models, chosen = rule.explore(space)
+        fits = space.fit_data(models)
+        order = np.argsort(score(fits, space.data.observed, rule.criterion), kind="stable")
+        names = pd.Index(space.describe(models[order]), name="model")
+        ranked = int((fits.reason == "").sum())
+        excluded = ranking.excluded(space.spec, fits.take(order[ranked:]), names[ranked:])
+        if not ranked:
+            raise EstimationError(
+                f"None of the {len(models):,} models tried has an estimate. For '{names[0]}', "
+                f"{excluded['reason'].iloc[0]}. Merge lists or strata, or use "
+                "LogLinear(data).sample(), whose prior then sets the upper limit."
+            )
+        table = ranking.ranked(
+            space.spec, fits.take(order[:ranked]), names[:ranked], rule.criterion, level
+        )
+        best = names[0] if chosen is None else space.describe(chosen[None])[0]
+        found = []
+        if table.loc[best, "se"] == 0:
+            found.append(
+                f"The chosen model, {best}, puts N at the number observed, and its interval means "
+                "nothing. Use average()."
+            )
+            warn(found[-1])
+        return cls(table, excluded, best, tuple(found), space, rule, names, models[order], ranked)
+
+    @property
+    def data(self) -> Any:
+        """The data that were searched."""
+        return self._space.data
+
+    @property
+    def criterion(self) -> str:
+        """What the table is ranked by: "bic" or "aic"."""
+        return self._rule.criterion
+
+    @property
+    def method(self) -> str:
+        """How the models were found."""
+        return self._rule.method
+
+    @property
+    def best(self) -> Model:
+        """The chosen model, to fit or sample. Its own interval ignores that it was chosen."""
+        return self.model(self.best_name)
+
+    def model(self, name: str) -> Model:
+        """The model with this name in `table` or `excluded`."""
+        if name not in self._names:
+            raise DataError(
+                f"The search has no model '{name}'.{suggestion(name, self._names)} Take a name "
+                "from the index of .table or .excluded."
+            )
+        return self._space.build(self._flags(name))
+
+    def _flags(self, name: str) -> Bools:
+        return self._models[self._names.get_loc(name)]
+
+    def average(
+        self,
+        weights: str = "evidence",
+        *,
+        draws: int = 1000,
+        chains: int = 4,
+        scales: Sequence[float] = (0.5, 2, 4),
+        random_seed: int | None = None,
+    ) -> ModelAverage:
+        """The posterior of N across the models.
+
+        Parameters
+        ----------
+        weights
+            "evidence" for posterior model probabilities, from equal prior ones. Every model takes
+            part, since proper priors give it a posterior even where it has no estimate. "bic" or
+            "aic" weights the models of `table` by exp(−criterion/2).
+        draws, chains, random_seed
+            As in `sample()`. The draws come from importance sampling.
+        scales
+            The average is repeated with the priors on the interactions this many times as wide,
+            for its `scale_sensitivity`. Pass `()` to save the time.
+        """
+        candidates = averaging.Candidates(
+            self._space,
+            self._models,
+            self._models[: self._ranked],
+            self._flags(self.best_name),
+            complete=self.method == "exhaustive",
+        )
+        level = self.table.attrs["level"]
+        return averaging.average(candidates, weights, draws, chains, scales, level, random_seed)
+
+    def bootstrap(
+        self,
+        replicates: int = 1000,
+        *,
+        level: float | None = None,
+        top: int | None = None,
+        random_seed: int | None = None,
+    ) -> pd.DataFrame:
+        """Intervals around the chosen model's N that allow for its having been chosen.
+
+        Each replicate resamples the population and repeats the selection.
+
+        Parameters
+        ----------
+        level
+            By default, that of the search.
+        top
+            Choose among only this many of the table's best models, which is faster.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `population_size`, in the rows "percentile" and "bca". `attrs` holds
+            "selected", the share of replicates that chose each model, and
+            "replicates_without_estimate".
+        """
+        choose = bootstrap.chooser(self._space, self._rule, self._models, self._ranked, top)
+        level = self.table.attrs["level"] if level is None else level
+        best = self._flags(self.best_name)
+        return bootstrap.intervals(self._space, choose, best, replicates, level, random_seed)
+
+    def plot(self, *, ax: Any = None, within: float | None = None) -> Any:
+        """N and its interval against the criterion, for every model in `table`.
+
+        `within` keeps only the models whose criterion is that close to the lowest.
+        """
+        from bayescr.plots.search import models
+
+        return models(self.table, best=self.best_name, within=within, ax=ax)
+
+    def summary(self) -> Summary:
+        """The best models and how far they disagree, as text that also renders as HTML."""
+        table, name = self.table, self.criterion.upper()
+        best, close = table.loc[self.best_name], table[table["delta"] <= CLOSE]["estimate"]
+        counts = f"{len(self._names):,} fitted"
+        if len(self.excluded):
+            counts += f", of which {len(self.excluded):,} have no estimate (see .excluded)"
+        headline = [f"{self.best_name}, by {self._rule}", f"N = {number(best['estimate'])}"]
+        if len(close) > 1:
+            headline.append(
+                f"The {len(close):,} models within {CLOSE} of the lowest {name} give "
+                f"{number(close.min(), 0)} to {number(close.max(), 0)}."
+            )
+        rows = {
+            label: {
+                "N": number(row.estimate, 0),
+                f"{percent(table.attrs['level'])} interval": (
+                    f"{number(row.lower, 0)} to {number(row.upper, 0)}"
+                ),
+                "df": row.df_resid,
+                "deviance": number(row.deviance),
+                name: number(row[self.criterion]),
+            }
+            for label, row in table.head(_SHOWN).iterrows()
+        }
+        sections: list[Section] = [
+            ("Chosen model", headline),
+            (f"Best by {name}", pd.DataFrame.from_dict(rows, "index")),
+            ("Models", [counts, *self._space.about]),
+            (
+                "Caution",
+                "Each interval takes its model to be right. average() and bootstrap() allow for "
+                "the choice of model. Neither can test what the models assume of the units on no "
+                "list: see dependence_sensitivity().",
+            ),
+        ]
+        for heading, lines in [("Data", self.data.notes), ("Warnings", self.warnings)]:
+            if lines:
+                sections.append((heading, lines))
+        return Summary(f"Search of {self._space.title}", sections)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
