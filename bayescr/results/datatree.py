@@ -1,35 +1,149 @@
 """A posterior in the form that ArviZ takes."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from bayescr.likelihoods.arrays import BLOCK, Floats, Ints, blocks
+from bayescr.likelihoods.base import Likelihood
+from bayescr.results import units
+from bayescr.results.tabulation import MOST_LISTS_BY_PROFILE, kind_of
 
 if TYPE_CHECKING:
     from bayescr.results.posterior import Posterior
 
+HEAVY_FROM = 5 * 10**7  # draws × units
+_LEFT_OUT = (
+    "log_likelihood, observed_data and posterior_predictive are left out, because each would hold "
+    "{:,} numbers. to_arviz() adds them; compare_loo(), power_scaling() and predictive_check() do "
+    "without."
+)
 
-def to_datatree(posterior: "Posterior") -> xr.DataTree:
-    spec, chains = posterior.spec, posterior.chains
-    sample = {"chain": np.arange(chains), "draw": np.arange(len(posterior.theta) // chains)}
 
-    def by_chain(values: Any, *dims: str) -> tuple[tuple[str, ...], Any]:
-        return ("chain", "draw", *dims), np.array(values).reshape(chains, -1, *values.shape[1:])
+def to_datatree(posterior: "Posterior", heavy: bool | None = None) -> xr.DataTree:
+    """The groups that ArviZ knows.
 
-    coefficients = posterior.coefficient_draws()
-    expected = spec.data.observed + posterior.ratio * posterior.expected.sum(axis=1)
-    draws = {
-        "N": by_chain(posterior.size_draws()),
-        "expected_N": by_chain(expected),
-        "coefficients": by_chain(coefficients.to_numpy(), "coefficient"),
-    }
-    coords = sample | {"coefficient": np.array(coefficients.columns, str)}
-    if spec.data.strata:
-        observed = np.bincount(spec.likelihood.stratum, spec.likelihood.weights).astype(np.int64)
-        draws["N_stratum"] = by_chain(observed + posterior.missed, "stratum")
-        coords["stratum"] = np.array(spec.stratum_names)
-    groups = {"posterior": xr.Dataset(draws, coords)}
+    `heavy` says whether to include those with a column for each observed unit. By default they
+    are included up to 50 million numbers. They are computed when first read.
+    """
+    groups = {"posterior": _draws(posterior)}
     if posterior.statistics:
-        statistics = {name: by_chain(values) for name, values in posterior.statistics.items()}
-        groups["sample_stats"] = xr.Dataset(statistics, sample)
-    return xr.DataTree.from_dict(groups)
+        groups["sample_stats"] = by_chain(posterior, posterior.statistics)
+    if (density := log_prior(posterior)) is not None:
+        groups["log_prior"] = density
+    size = len(posterior.theta) * round(posterior.data.observed)
+    if size <= HEAVY_FROM if heavy is None else heavy:
+        return xr.DataTree.from_dict(groups | _by_unit(posterior))
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs={"note": _LEFT_OUT.format(size)})} | groups)
+
+
+def by_chain(posterior: "Posterior", values: Mapping[str, Any], **labels: Any) -> xr.Dataset:
+    """Arrays that hold the draws first. A second axis is the one dimension that `labels` names."""
+    coords = _sample_coords(posterior)
+    shape = tuple(map(len, coords.values()))
+    variables = {
+        name: ((*coords, *labels)[: x.ndim + 1], np.array(x).reshape(*shape, *x.shape[1:]))
+        for name, x in values.items()
+    }
+    return xr.Dataset(variables, coords | {k: np.array(x, str) for k, x in labels.items()})
+
+
+def log_prior(posterior: "Posterior") -> xr.Dataset | None:
+    """Densities on the unbounded scales that were sampled, and of log N, where 1/N is flat."""
+    if not posterior.log_prior.shape[1]:
+        return None
+    values = {"coefficients": posterior.log_prior}
+    if (prior := posterior.spec.in_force.on_size) is not None:
+        distribution, sizes = prior.to_scipy(), posterior.size_draws()
+        low, high = distribution.support()  # rounding can leave a bound a hair outside it
+        inside = np.clip(sizes, low + 1e-6, high * (1 - 1e-12))
+        values["N"] = np.log(sizes) + distribution.logpdf(inside)
+    return by_chain(posterior, values, coefficient=posterior.spec.names)
+
+
+def _sample_coords(posterior: "Posterior") -> dict[str, Ints]:
+    chains = posterior.chains
+    return {"chain": np.arange(chains), "draw": np.arange(len(posterior.theta) // chains)}
+
+
+def _draws(posterior: "Posterior") -> xr.Dataset:
+    spec, coefficients = posterior.spec, posterior.coefficient_draws()
+    values = {
+        "N": posterior.size_draws(),
+        "expected_N": spec.data.observed + posterior.ratio * posterior.expected.sum(axis=1),
+        "coefficients": coefficients.to_numpy(),
+    }
+    draws = by_chain(posterior, values, coefficient=coefficients.columns)
+    if not spec.data.strata:
+        return draws
+    observed = np.bincount(spec.likelihood.stratum, spec.likelihood.weights).astype(np.int64)
+    sizes = {"N_stratum": observed + posterior.missed}
+    return draws.assign(by_chain(posterior, sizes, stratum=spec.stratum_names))
+
+
+def _by_unit(posterior: "Posterior") -> dict[str, xr.Dataset]:
+    likelihood, thetas = posterior.spec.likelihood, posterior.theta
+    records, lists = units.unit_records(posterior.spec), posterior.data.lists
+    unit = {"unit": np.arange(len(records))}
+    coords = _sample_coords(posterior) | unit
+    meaning = "the number of lists that the unit is on"
+    if len(lists) <= MOST_LISTS_BY_PROFILE:
+        meaning = "the sum of " + ", ".join(f"{2**s} if on {x}" for s, x in enumerate(lists))
+
+    def lazy(compute: Callable[[], Any], dtype: type, **attrs: str) -> xr.Dataset:
+        array = _OnDemand(compute, tuple(map(len, coords.values())), dtype)
+        variable = xr.Variable(tuple(coords), indexing.LazilyIndexedArray(array), attrs)
+        return xr.Dataset({"captures": variable}, coords)
+
+    observed = kind_of(likelihood.records.profile)[records].astype(np.int32)
+    predict = partial(_predict, likelihood, thetas, records, posterior.random_seed)
+    return {
+        "log_likelihood": lazy(partial(units.pointwise, likelihood, thetas, records), np.float64),
+        "observed_data": xr.Dataset({"captures": ("unit", observed, {"meaning": meaning})}, unit),
+        "posterior_predictive": lazy(predict, np.int32, meaning=meaning),
+    }
+
+
+def _predict(likelihood: Likelihood, thetas: Floats, records: Ints, seed: int) -> Any:
+    """(draws, units): a new profile for each unit, given that it is observed."""
+    rng, row = np.random.default_rng([seed, 301]), likelihood.records.row[records]
+    sizes, places = np.bincount(row, minlength=len(likelihood.weights)), np.argsort(row)
+    kinds = np.empty((len(thetas), len(row)), np.int32)
+    for part in blocks(len(thetas), max(likelihood.width, len(row)), budget=8 * BLOCK):
+        batch = thetas[part]
+        sample = likelihood.simulate(batch, np.tile(sizes, (len(batch), 1)), rng, observed=True)
+        order = np.argsort(sample.replicate * len(sizes) + sample.row, kind="stable")
+        drawn = np.repeat(kind_of(sample.profile)[order], sample.count[order].astype(np.intp))
+        kinds[part, places] = drawn.reshape(len(batch), -1)
+    # Units of one row were drawn together, and came out sorted by profile.
+    for alike in np.split(places, np.cumsum(sizes)):
+        if len(alike) > 1:
+            kinds[:, alike] = rng.permuted(kinds[:, alike], axis=1)
+    return kinds
+
+
+class _OnDemand(BackendArray):
+    """An array that costs nothing until it is read."""
+
+    def __init__(self, compute: Callable[[], Any], shape: tuple[int, ...], dtype: type) -> None:
+        self.compute, self.shape, self.dtype = compute, shape, np.dtype(dtype)
+
+    @cached_property
+    def _values(self) -> Any:
+        values = self.compute().reshape(self.shape)
+        values.flags.writeable = False
+        return values
+
+    def __getitem__(self, key: Any) -> Any:
+        support = indexing.IndexingSupport.BASIC
+        return indexing.explicit_indexing_adapter(
+            key, self.shape, support, self._values.__getitem__
+        )
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self  # az.compare copies its input, and this cannot change

@@ -1,0 +1,123 @@
+"""Fitting variants of a model, and a table of their totals that hides no failure."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bayescr.data.columns import TOTAL
+from bayescr.errors import (
+    DataError,
+    check_choice,
+    check_count,
+    check_level,
+    listing,
+    warn,
+)
+from bayescr.families import fitting, sampling
+from bayescr.families.model import Model
+from bayescr.results.point import PointFit
+from bayescr.results.posterior import Posterior
+from bayescr.results.result import Result
+from bayescr.results.specification import Specification
+from bayescr.workflow.jobs import Outcome, run_jobs
+
+# A model, or a function that builds it, so that a failure to build it is one row's failure.
+type Variant = Specification | Callable[[], Specification]
+
+POINT_METHODS = ("ml", "em", "map")
+SAMPLERS = ("nuts", "importance")
+
+
+def fitted(result: object, purpose: str) -> PointFit | Posterior:
+    """The result, if it is one."""
+    if not isinstance(result, PointFit | Posterior):
+        raise DataError(
+            f"{purpose} takes the result of fit() or sample(), not {type(result).__name__}."
+        )
+    return result
+
+
+def specification(source: object, purpose: str) -> Specification:
+    """The model behind a model or a result, if fitting it again gives the same kind of result."""
+    if not isinstance(source, Model | Result):
+        raise DataError(f"{purpose} takes a model or its result, not {type(source).__name__}.")
+    if isinstance(source, Result) and source.method not in (*POINT_METHODS, *SAMPLERS):
+        raise DataError(
+            f"{purpose} works from one bayescr model, which cannot reproduce a {source.label}. "
+            "Pass a model."
+        )
+    return source.spec
+
+
+@dataclass(frozen=True)
+class Refit:
+    """How every variant is fitted. They share a seed, so that they differ less by chance."""
+
+    method: str
+    level: float
+    draws: int
+    chains: int
+    random_seed: int
+
+    @classmethod
+    def like(
+        cls,
+        source: Model | Result,
+        method: str | None,
+        level: float,
+        draws: int | None,
+        chains: int | None,
+        random_seed: int | None,
+    ) -> Self:
+        """The user's options, checked. Those left out follow the source."""
+        method = method or (source.method if isinstance(source, Result) else "ml")
+        check_choice("method", method, [*POINT_METHODS, *SAMPLERS])
+        check_level(level)
+        if method in POINT_METHODS and (draws, chains) != (None, None):
+            raise DataError(f"draws= and chains= are for sampling, not for method='{method}'.")
+        own_draws, own_chains = 1000, 4
+        if isinstance(source, Posterior):
+            own_draws, own_chains = len(source.theta) // source.chains, source.chains
+            random_seed = source.random_seed if random_seed is None else random_seed
+        draws = own_draws if draws is None else draws
+        chains = own_chains if chains is None else chains
+        check_count("draws", draws, 4)
+        check_count("chains", chains)
+        return cls(method, level, draws, chains, sampling.seed_of(random_seed))
+
+    def table(self, specs: Mapping[Any, Variant], name: str, n_jobs: int) -> pd.DataFrame:
+        """A row for each model, in an index with this name."""
+        outcomes = run_jobs(self._total, list(specs.values()), random_seed=0, n_jobs=n_jobs)
+        index = pd.Index(list(specs), name=name, tupleize_cols=False)
+        return table_of(outcomes, index, self.level)
+
+    def _total(self, variant: Variant, _own_seed: int) -> dict[str, Any]:
+        spec = variant if isinstance(variant, Specification) else variant()
+        result: Result
+        if self.method in POINT_METHODS:
+            result = fitting.fit(spec, self.method)
+        else:
+            result = sampling.sample(spec, self.draws, self.chains, self.random_seed, self.method)
+        return dict(result.population_size(self.level).loc[TOTAL])
+
+
+def table_of(outcomes: Sequence[Outcome], index: pd.Index, level: float) -> pd.DataFrame:
+    """The columns of `population_size`. A failure is a row of NaN, a warning and an attribute."""
+    blank = dict.fromkeys(["observed", "estimate", "se", "lower", "upper"], np.nan)
+    table = pd.DataFrame([x.value or blank | {"interval": "failed"} for x in outcomes], index)
+    labelled = list(zip(index, outcomes, strict=True))
+    table.attrs = {
+        "level": level,
+        "failures": {label: x.message for label, x in labelled if x.failed},
+        "warnings": {label: x.messages for label, x in labelled if x.status == "warning"},
+    }
+    concerned: dict[str, list[Any]] = {}
+    for label, outcome in labelled:
+        for message in [f"failed. {outcome.message}"] if outcome.failed else outcome.messages:
+            concerned.setdefault(message, []).append(label)
+    for message, labels in concerned.items():
+        warn(f"{'Row' if len(labels) == 1 else 'Rows'} {listing(labels)}: {message}")
+    return table

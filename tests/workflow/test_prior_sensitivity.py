@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+from pandas.testing import assert_frame_equal
+from support import exact_posterior, quietly, total
+
+import bayescr as bcr
+from bayescr import Prior
+
+SMALL = bcr.DualSystem(bcr.Captures.from_totals(30, 25, 3))
+QUICK = {"method": "importance", "random_seed": 1}
+UNIFORM = Prior("Beta", alpha=1, beta=1)
+
+
+def test_each_row_is_the_exact_posterior_under_its_prior():
+    on_size = Prior.from_median(400, below=600)
+    sets = {"default": {}, "uniform": {"intercept": UNIFORM}, "expert": {"N": on_size}}
+    found = bcr.prior_sensitivity(SMALL, sets, draws=5000, **QUICK)
+    assert list(found.index) == list(sets)
+    assert list(found) == list(SMALL.fit().population_size())
+    options = [{}, {"a": 1}, {"log_prior": on_size.to_scipy().logpdf}]
+    for (_, row), option in zip(found.iterrows(), options, strict=True):
+        size, chance = exact_posterior(30, 25, 3, largest=100_000, **option)
+        exact = size[np.searchsorted(chance.cumsum(), [0.025, 0.5, 0.975])]
+        assert row[["lower", "estimate", "upper"]].tolist() == pytest.approx(exact, rel=0.05)
+
+
+def test_the_default_set_starts_with_the_posterior_itself(any_posterior):
+    with quietly():
+        found = bcr.prior_sensitivity(any_posterior, method="importance")
+    assert found.loc["default"].to_dict() == total(any_posterior).to_dict()
+    assert len(found) >= 3
+    assert found["se"].nunique() == len(found)
+
+
+def test_the_default_set_varies_the_priors_that_the_user_gave():
+    given = {
+        "insurer": Prior("Beta", mu=0.5, sigma=0.1),
+        "doctor:age": Prior("Normal", sigma=0.002),
+    }
+    model = bcr.Logistic(bcr.datasets.load("register"), "age", priors=given)
+    found = bcr.prior_sensitivity(model, method="map")["estimate"]
+    wide = {"doctor:age": Prior("Normal", sigma=0.004), "slope": Prior("Normal", sigma=2)}
+    for label, same in [
+        ("as given", model),
+        ("slope: twice as wide", model.with_priors(wide)),
+        ("coverage: Beta(1, 1)", model.with_priors({"insurer": UNIFORM, "doctor": UNIFORM})),
+        ("default", bcr.Logistic(model.data, "age")),
+    ]:
+        assert found[label] == pytest.approx(total(same.fit("map"))["estimate"], rel=1e-9)
+
+
+def test_a_grid_has_a_row_for_each_combination():
+    on_size = Prior("Gamma", alpha=4, beta=0.01)
+    found = bcr.prior_sensitivity(SMALL, grid={"a": [None, UNIFORM], "N": [None, on_size]}, **QUICK)
+    assert found.index[0] == "a ~ default, N ~ default"
+    same = SMALL.with_priors({"a": UNIFORM, "N": on_size}).sample(**QUICK)
+    assert len(found) == 4
+    assert found.loc[f"a ~ {UNIFORM}, N ~ {on_size}"].to_dict() == total(same).to_dict()
+
+
+def test_a_failed_fit_keeps_its_row_and_warnings_name_theirs():
+    model = bcr.DualSystem(bcr.Captures.from_totals(15, 12, 0))
+    sets = {"flat": {"intercept": Prior("Flat")}, "default": {}}
+    with pytest.warns(bcr.EstimationWarning) as caught:
+        found = bcr.prior_sensitivity(model, sets, method="map")
+    assert found["interval"].tolist() == ["failed", "log"]
+    assert np.isnan(found.loc["flat", "estimate"])
+    assert list(found.attrs["failures"]) == ["flat"]
+    assert [str(x.message).split(":")[0] for x in caught] == ["Row 'flat'", "Row 'default'"]
+
+
+def test_workers_give_the_same_table():
+    assert_frame_equal(
+        bcr.prior_sensitivity(SMALL, n_jobs=2, **QUICK), bcr.prior_sensitivity(SMALL, **QUICK)
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"priors": {"intercept": UNIFORM}}, "a label for each set"),
+        ({"priors": {"x": {"slop": UNIFORM}}}, "In the priors 'x'.*'slop'"),
+        ({"priors": {"x": {"slop": None}}}, "'slop'"),
+        ({"priors": {"x": {"a": UNIFORM, "b": UNIFORM, "intercept": UNIFORM}}}, "change nothing"),
+        ({"priors": {}}, "no priors to try"),
+        ({"grid": {"a": UNIFORM}}, "a list of priors"),
+        ({"method": "ml"}, "method"),
+        ({"method": "map", "draws": 10}, "for sampling"),
+        ({"n_jobs": 0}, "n_jobs"),
+    ],
+)
+def test_bad_input_is_refused_before_any_fit(options, message):
+    with pytest.raises(bcr.DataError, match=message):
+        bcr.prior_sensitivity(SMALL, **options)
+
+
+def test_power_scaling_finds_a_prior_in_conflict_with_the_data():
+    model = bcr.DualSystem(bcr.datasets.load("finland"))
+    assert bcr.power_scaling(model.sample(**QUICK)).loc["N", "prior"] < 0.02
+    firm = model.with_priors({"N": Prior.from_median(6500, below=6600)})
+    assert "conflict" in bcr.power_scaling(firm.sample(**QUICK)).loc["N", "diagnosis"]
+    with pytest.raises(bcr.DataError, match="no prior to scale"):
+        bcr.power_scaling(model.with_priors({"intercept": Prior("Flat")}).sample(**QUICK))
