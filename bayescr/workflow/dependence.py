@@ -20,7 +20,7 @@ from bayescr.results.intervals import NOTHING
 from bayescr.results.point import PointFit
 from bayescr.results.posterior import Posterior
 from bayescr.results.result import Result
-from bayescr.workflow.refits import fitted
+from bayescr.workflow.refits import without_size_prior
 
 RATIOS = (0.25, 0.5, 0.8, 1.0, 1.25, 2.0, 4.0)
 _NODES = 20_000  # quantiles that stand for a prior on ξ
@@ -61,7 +61,7 @@ def dependence_sensitivity(
     [180.0, 240.0, 360.0]
     """
     check_level(level)
-    result = _free_to_scale(result, "dependence_sensitivity")
+    result = without_size_prior(result, "dependence_sensitivity")
     given = list(ratios) if isinstance(ratios, Iterable) else [ratios]
     if not given:
         raise DataError("There are no ratios to try. Give some, such as [0.5, 1, 2].")
@@ -95,7 +95,7 @@ def tipping_point(
     """
     check_level(level)
     check_choice("limit", limit, ["estimate", "lower", "upper"])
-    result = _free_to_scale(result, "tipping_point")
+    result = without_size_prior(result, "tipping_point")
     observed = result.data.observed
     if not isinstance(size, Real) or not observed < size < np.inf:
         raise DataError(
@@ -117,16 +117,6 @@ def tipping_point(
             f"{size:,.12g}. See dependence_sensitivity() for the sizes within reach."
         )
     return float(np.exp(brentq(excess, -reach, reach, xtol=1e-10)))
-
-
-def _free_to_scale(result: Result, purpose: str) -> PointFit | Posterior:
-    result = fitted(result, purpose)
-    if "N" in result.spec.priors and result.method not in ("ml", "em"):
-        raise DataError(
-            f"{purpose} cannot scale a result that has a prior on N: the prior has already drawn "
-            "N towards itself, and would resist any other ratio. Use a fit without that prior."
-        )
-    return result
 
 
 def _checked(ratio: Any) -> float | Prior:

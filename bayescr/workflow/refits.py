@@ -40,6 +40,17 @@ def fitted(result: object, purpose: str) -> PointFit | Posterior:
     return result
 
 
+def without_size_prior(source: object, purpose: str) -> PointFit | Posterior:
+    """The result, if its N can be rescaled without fitting again."""
+    result = fitted(source, purpose)
+    if "N" in result.spec.priors and result.method not in ("ml", "em"):
+        raise DataError(
+            f"{purpose} cannot rescale a result that has a prior on N: the prior has drawn N "
+            "towards itself, and would resist the change. Use a fit without that prior."
+        )
+    return result
+
+
 def specification(source: object, purpose: str) -> Specification:
     """The model behind a model or a result, if fitting it again gives the same kind of result."""
     if not isinstance(source, Model | Result):

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from support import table, total
+
+import bayescr as bcr
+
+DATA = bcr.Captures.from_totals(80, 60, 20)
+
+
+@pytest.mark.parametrize("family", [bcr.DualSystem, bcr.Logistic, bcr.LogLinear])
+def test_the_estimate_is_petersens_on_the_true_overlap(family):
+    fit = family(DATA).fit()
+    found = bcr.linkage_sensitivity(fit, [0, 0.2], [0, 0.25])
+    overlaps = np.array([20, 15, 25, 18.75])
+    assert found["estimate"].tolist() == pytest.approx(80 * 60 / overlaps)
+    assert found["observed"].tolist() == pytest.approx(140 - overlaps)
+    assert found.loc[0, 0].to_dict() == total(fit).to_dict()
+
+
+@pytest.mark.parametrize(("missed", "false"), [(0.2, 0), (0, 0.1), (0.15, 0.1)])
+def test_the_standard_error_is_that_of_simulated_linkages(missed, false):
+    size, chances, rng = 20_000, np.array([0.24, 0.14, 0.56, 0.06]), np.random.default_rng(0)
+    first, second, both, _ = rng.multinomial(size, chances, 100_000).T
+    true_links = rng.binomial(both, 1 - missed)
+    links = size * chances[2] * (1 - missed) / (1 - false)
+    unlinked = [first + both - true_links, second + both - true_links]
+    false_links = sum(rng.binomial(x, false * links / 2 / x.mean()) for x in unlinked)
+    estimates = (first + both) * (second + both) / (true_links + false_links)
+    estimates *= (1 - missed) / (1 - false)
+
+    model = bcr.DualSystem(bcr.Captures.from_totals(16_000, 14_000, round(links)))
+    for result, tolerance in [
+        (model.fit(), 0.01),
+        (model.sample(5000, method="importance", random_seed=1), 0.03),
+    ]:
+        row = bcr.linkage_sensitivity(result, missed, false).iloc[0]
+        assert row["estimate"] == pytest.approx(size, rel=0.001)
+        assert row["se"] == pytest.approx(estimates.std(), rel=tolerance)
+
+
+def test_covariates_that_split_the_data_agree_with_strata():
+    data = bcr.datasets.load("register")
+    strata = bcr.Captures(data.frame, data.lists, strata="diagnosis")
+    models = bcr.Logistic(data, "diagnosis"), bcr.DualSystem(strata)
+    first, second = (bcr.linkage_sensitivity(model.fit(), 0.02) for model in models)
+    assert first["estimate"].tolist() == pytest.approx(second["estimate"].tolist())
+    assert first["se"].tolist() == pytest.approx(second["se"].tolist(), rel=0.01)
+
+
+def test_impossible_rates_keep_their_row():
+    with pytest.warns(bcr.EstimationWarning, match="more matches than a list has units"):
+        found = bcr.linkage_sensitivity(bcr.DualSystem(DATA).fit(), [0.1, 0.8], 0)
+    assert found["interval"].tolist() == ["log", "failed"]
+
+
+def test_models_and_rates_that_do_not_apply_are_refused():
+    three = table({"100": 9, "010": 7, "001": 6, "110": 3, "101": 2, "011": 2})
+    rates = bcr.AreaFrame(bcr.datasets.load("morehouse"), area="area", rates="rate")
+    for model, options, message in [
+        (bcr.LogLinear(three), {}, "two lists"),
+        (bcr.LogLinear(DATA, equal_lists=True), {}, "shared intercept"),
+        (rates, {}, "known rate"),
+        (bcr.DualSystem(DATA), {"missed": 5}, "shares from 0"),
+    ]:
+        with pytest.raises(bcr.DataError, match=message):
+            bcr.linkage_sensitivity(model.fit(), **options)
