@@ -1,6 +1,6 @@
 """Model uncertainty: search the models of a table, and average over them."""
 
-from bayescr.workflow.search.average import ModelAverage
+from bayescr.results.average import ModelAverage
 from bayescr.workflow.search.entry import search
 from bayescr.workflow.search.result import Search
 

@@ -15,16 +15,17 @@ from bayescr.families.sampling import assemble, seed_of
 from bayescr.inference.missed import MissedUnits
 from bayescr.inference.size_prior import SizePrior
 from bayescr.likelihoods.arrays import Bools, Floats, Ints
+from bayescr.results.average import WEIGHTS, ModelAverage
 from bayescr.results.posterior import Posterior, describe_draws
 from bayescr.results.summary import number
 from bayescr.workflow.search import mixture
-from bayescr.workflow.search.average import WEIGHTS, ModelAverage
 from bayescr.workflow.search.empty_cells import distinct_rows
 from bayescr.workflow.search.loglinear_space import LogLinearSpace
 from bayescr.workflow.search.mixture import LARGEST_K, Mixture
 from bayescr.workflow.search.peaks import peaks
 from bayescr.workflow.search.space import Space, score
 from bayescr.workflow.search.strategies import walk
+from bayescr.workflow.search.submodels import Fits
 
 _WALKERS = 32
 _WARM_UP = 3  # sweeps
@@ -36,7 +37,7 @@ _MUCH_WEIGHT = 0.25
 class Candidates(NamedTuple):
     space: Space
     tried: Bools
-    ranked: Bools  # those with an estimate
+    fits: Fits  # of those tried
     best: Bools
     complete: bool  # every model of the space was tried
 
@@ -63,10 +64,11 @@ def average(
         return _mix(candidates, weighting, scale, size_prior, draws * chains, rng)
 
     models, mixed = at(1)
-    table = _weights_table(space, models, mixed)
+    table = _weights_table(candidates, weighting, models, mixed)
     spec = replace(space.spec, terms=_lines(candidates, weighting, table))
     thetas = mixed.drawn.points
-    plain = assemble(spec, target, mixed.drawn, thetas, thetas[:, :0], chains, seed, [])
+    drawn = replace(mixed.drawn, method="average")
+    plain = assemble(spec, target, drawn, thetas, thetas[:, :0], chains, seed, [])
 
     sizes, quality = {1.0: plain.size_draws()}, {1.0: mixed.drawn.quality["pareto_k"]}
     for scale in others:
@@ -107,8 +109,7 @@ def _check_priors(candidates: Candidates) -> None:
     space = candidates.space
     if (space.spec.data.counts % 1).any():
         raise DataError("Fractional counts have point fits only. Use .table, or whole counts.")
-    given = {**space.spec.priors, **space.build(candidates.best).spec.priors}
-    if flat := [key for key, prior in given.items() if prior.distribution == "Flat"]:
+    if flat := [key for key, prior in space.spec.priors.items() if prior.distribution == "Flat"]:
         raise DataError(
             f"The prior on {listing(flat)} is Flat, but averaging needs proper priors. Use a wide "
             "Normal in its place."
@@ -125,8 +126,9 @@ def _mix(
 ) -> tuple[Bools, Mixture]:
     space, visits, weights = candidates.space, None, None
     if weighting != "evidence":
-        models = candidates.ranked
-        weights = softmax(-score(space.fit_data(models), space.data.observed, weighting) / 2)
+        ranked = candidates.fits.reason == ""
+        models = candidates.tried[ranked]
+        weights = softmax(-score(candidates.fits.take(ranked), space.data.observed, weighting) / 2)
     elif candidates.complete:
         models = candidates.tried
     else:
@@ -177,12 +179,19 @@ def _with_error_of_walk(mixed: Mixture, visits: Ints) -> Mixture:
     return mixed._replace(drawn=replace(drawn, quality=quality))
 
 
-def _weights_table(space: Space, models: Bools, mixed: Mixture) -> pd.DataFrame:
+def _weights_table(
+    candidates: Candidates, weighting: str, models: Bools, mixed: Mixture
+) -> pd.DataFrame:
+    space, has_estimate = candidates.space, np.ones(len(models), bool)
+    if weighting == "evidence":
+        has_estimate = (
+            candidates.fits if candidates.complete else space.fit_data(models)
+        ).reason == ""
     columns = {
         "weight": mixed.weights,
         "log_evidence": mixed.log_evidence,
         "draws": np.bincount(mixed.model, minlength=len(models)),
-        "has_estimate": space.fit_data(models).reason == "",
+        "has_estimate": has_estimate,
     }
     table = pd.DataFrame(columns, pd.Index(space.describe(models), name="model"))
     return table.sort_values("weight", ascending=False, kind="stable")
@@ -201,12 +210,12 @@ def _lines(candidates: Candidates, weighting: str, table: pd.DataFrame) -> tuple
     elif not candidates.complete:
         line += "; only those that the search tried"
     lines = [line, *space.about]
-    if weighting != "evidence" and (left := len(candidates.tried) - len(candidates.ranked)):
+    if weighting != "evidence" and (left := (candidates.fits.reason != "").sum()):
         lines.append(f"Left out: {left:,} models without a maximum-likelihood estimate")
     if not table["has_estimate"].all():
         share = _weight_without_estimate(table)
         lines.append(f"Models without a maximum-likelihood estimate hold {share:.1%} of the weight")
-    return (*lines, *space.about_priors())
+    return tuple(lines)
 
 
 def _by_scale(sizes: dict[float, Floats], observed: float, level: float) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from bayescr.families.table_design import Term
 from bayescr.inference.draws import laplace
 from bayescr.inference.target import Target
 from bayescr.likelihoods.arrays import Bools, Floats, Ints
+from bayescr.priors import Prior
 from bayescr.results.coefficients import Coefficient, as_priors
 from bayescr.results.specification import Specification
 from bayescr.workflow.search.empty_cells import distinct_rows
@@ -28,6 +29,9 @@ from bayescr.workflow.search.space import (
 from bayescr.workflow.search.submodels import Fits, Submodels, pooled
 
 _MOST_ASSIGNMENTS = 20_000
+# The containing model's terms follow from those of each Rasch model, which carry the priors.
+_BY_GAMMA = "not on these terms but on each entry of the Γ that they follow from"
+_BY_MEANS = "not on these terms but on each trait mean that they follow from"
 
 
 class RaschSpace(Space):
@@ -45,19 +49,15 @@ class RaschSpace(Space):
         terms = table_design.main_effects(rows, profiles)
         if invariance == "measurement":
             terms += [
-                Term(Coefficient(f"shift[{name}]", "trait_mean", "shift"), on.astype(float))
+                Term(Coefficient(f"shift[{name}]", "trait_mean", _BY_MEANS), on.astype(float))
                 for name, on in zip(lists, profiles, strict=True)
             ]
-        terms += interaction_terms(lists, self._pairs, profiles)
-        self._given = as_priors(priors)
-        groups = ["N", "intercept", "gamma", *["trait_mean"] * (invariance == "measurement")]
-        if unknown := self._given.keys() - {*groups, *lists}:
-            raise DataError(
-                f"priors= has the key {listing(unknown)}, but the traits differ from model to "
-                f"model. Use a list's name, or one of {listing(groups)}."
-            )
-        shared = {key: p for key, p in self._given.items() if key not in ("gamma", "trait_mean")}
-        self.spec = containing(rows, terms, invariance, self.title).with_priors(shared)
+        terms += [
+            Term(Coefficient(pair.coefficient.name, "gamma", _BY_GAMMA), pair.column)
+            for pair in interaction_terms(lists, self._pairs, profiles)
+        ]
+        _check_priors(as_priors(priors), {term.coefficient.group for term in terms}, lists)
+        self.spec = containing(rows, terms, invariance, self.title).with_priors(priors)
         self._specs: dict[bytes, Specification] = {}
         self.about = [
             f"Up to {traits} traits; a list measures {'one or more' if overlap else 'one'}",
@@ -104,7 +104,7 @@ class RaschSpace(Space):
     def build(self, model: Bools) -> Rasch:
         traits = {f"trait{n}": lists for n, lists in enumerate(self._members(model), 1)}
         invariance = self.spec.options["invariance"]
-        return Rasch(self.data, traits, invariance=invariance, priors=self._given)
+        return Rasch(self.data, traits, invariance=invariance, priors=self.spec.priors)
 
     def _spec(self, model: Bools) -> Specification:
         if (key := model.tobytes()) not in self._specs:
@@ -137,3 +137,16 @@ class RaschSpace(Space):
         designs = [(each.columns @ each.loadings)[possible] for each in (whole, own)]
         thetas = priors.theta(points) @ np.linalg.lstsq(*designs)[0].T
         return thetas, priors.log_density(points).sum(axis=1)
+
+
+def _check_priors(priors: dict[str, Prior], groups: set[str], lists: tuple[str, ...]) -> None:
+    if unknown := priors.keys() - {"N", *groups, *lists}:
+        raise DataError(
+            f"priors= has the key {listing(unknown)}, but the traits differ from model to model. "
+            f"Use a list's name, or one of {listing(['N', *sorted(groups)])}."
+        )
+    if any(prior.distribution == "Wishart" for prior in priors.values()):
+        raise DataError(
+            "A Wishart prior needs two lists on every trait, which some of the models searched "
+            "lack. Search without it, and then use .best.with_priors()."
+        )

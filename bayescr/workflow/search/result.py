@@ -7,14 +7,16 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from bayescr.data import Captures
 from bayescr.errors import DataError, EstimationError, suggestion, warn
 from bayescr.families.model import Model
 from bayescr.likelihoods.arrays import Bools
+from bayescr.results.average import ModelAverage
 from bayescr.results.summary import Section, Summary, number, percent
 from bayescr.workflow.search import averaging, bootstrap, ranking
-from bayescr.workflow.search.average import ModelAverage
 from bayescr.workflow.search.selection import Rule
 from bayescr.workflow.search.space import Space, score
+from bayescr.workflow.search.submodels import Fits
 
 CLOSE = 6  # models within this much of the best criterion have real support
 _SHOWN = 10
@@ -46,16 +48,17 @@ class Search:
     _rule: Rule
     _names: pd.Index  # those of the table as it was made, then the excluded ones
     _models: Bools
-    _ranked: int
+    _fits: Fits
 
     @classmethod
     def run(cls, space: Space, rule: Rule, level: float) -> Self:
         models, chosen = rule.explore(space)
         fits = space.fit_data(models)
         order = np.argsort(score(fits, space.data.observed, rule.criterion), kind="stable")
-        names = pd.Index(space.describe(models[order]), name="model")
+        models, fits = models[order], fits.take(order)
+        names = pd.Index(space.describe(models), name="model")
         ranked = int((fits.reason == "").sum())
-        excluded = ranking.excluded(space.spec, fits.take(order[ranked:]), names[ranked:])
+        excluded = ranking.excluded(space.spec, fits.take(np.s_[ranked:]), names[ranked:])
         if not ranked:
             raise EstimationError(
                 f"None of the {len(models):,} models tried has an estimate. For '{names[0]}', "
@@ -63,7 +66,7 @@ class Search:
                 "LogLinear(data).sample(), whose prior then sets the upper limit."
             )
         table = ranking.ranked(
-            space.spec, fits.take(order[:ranked]), names[:ranked], rule.criterion, level
+            space.spec, fits.take(np.s_[:ranked]), names[:ranked], rule.criterion, level
         )
         best = names[0] if chosen is None else space.describe(chosen[None])[0]
         found = []
@@ -73,10 +76,10 @@ class Search:
                 "nothing. Use average()."
             )
             warn(found[-1])
-        return cls(table, excluded, best, tuple(found), space, rule, names, models[order], ranked)
+        return cls(table, excluded, best, tuple(found), space, rule, names, models, fits)
 
     @property
-    def data(self) -> Any:
+    def data(self) -> Captures:
         """The data that were searched."""
         return self._space.data
 
@@ -133,7 +136,7 @@ class Search:
         candidates = averaging.Candidates(
             self._space,
             self._models,
-            self._models[: self._ranked],
+            self._fits,
             self._flags(self.best_name),
             complete=self.method == "exhaustive",
         )
@@ -166,7 +169,8 @@ class Search:
             "selected", the share of replicates that chose each model, and
             "replicates_without_estimate".
         """
-        choose = bootstrap.chooser(self._space, self._rule, self._models, self._ranked, top)
+        ranked = len(self._names) - len(self.excluded)
+        choose = bootstrap.chooser(self._space, self._rule, self._models, ranked, top)
         level = self.table.attrs["level"] if level is None else level
         best = self._flags(self.best_name)
         return bootstrap.intervals(self._space, choose, best, replicates, level, random_seed)
@@ -178,7 +182,7 @@ class Search:
         """
         from bayescr.plots.search import models
 
-        return models(self.table, best=self.best_name, within=within, ax=ax)
+        return models(self.table, best=self.best_name, close=CLOSE, within=within, ax=ax)
 
     def summary(self) -> Summary:
         """The best models and how far they disagree, as text that also renders as HTML."""

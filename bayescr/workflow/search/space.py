@@ -67,10 +67,6 @@ class Space(ABC):
     def embed(self, model: Bools, points: Floats, scale: float) -> tuple[Floats, Floats]:
         """Points of one model's posterior as the θ of `spec`, and their log prior."""
 
-    def about_priors(self) -> list[str]:
-        """Lines on priors that those of `spec` do not show."""
-        return []
-
     @cached_property
     def likelihood(self) -> TableLikelihood:
         return pooled(self.spec)
@@ -125,13 +121,7 @@ def containing(rows: Captures, terms: Sequence[Term], invariance: str, kind: str
 
 def scaled_priors(spec: Specification, scale: float) -> CoefficientPriors:
     priors = spec.in_force.on_coefficients
-    # The variables of a Wishart prior are the square root of its matrix.
-    factors = [
-        (math.sqrt(scale) if prior.distribution == "Wishart" else scale)
-        if c.group in _DEPENDENCE
-        else 1
-        for c, prior in zip(spec.coefficients, priors.priors, strict=True)
-    ]
+    factors = [scale if c.group in _DEPENDENCE else 1 for c in spec.coefficients]
     return replace(priors, multipliers=list(np.multiply(priors.multipliers, factors)))
 
 

@@ -43,7 +43,7 @@ class Fits(NamedTuple):
             np.full(models, "", object),
         )
 
-    def take(self, which: np.ndarray) -> "Fits":
+    def take(self, which: np.ndarray | slice) -> "Fits":
         return Fits(*(part[which] for part in self))
 
     def put(self, where: np.ndarray | slice, other: "Fits") -> None:
