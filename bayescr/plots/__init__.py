@@ -1,1 +1,18 @@
-"""Figures from labelled tables."""
+"""Figures from results and labelled tables. Each takes `ax=`, and returns the axes it drew on."""
+
+from bayescr.plots.covariates import capture_probability, covariate_distribution, selection
+from bayescr.plots.lists import cells, overlaps
+from bayescr.plots.sizes import dependence_sensitivity, forest, posterior, prior_sensitivity, strata
+
+__all__ = [
+    "capture_probability",
+    "cells",
+    "covariate_distribution",
+    "dependence_sensitivity",
+    "forest",
+    "overlaps",
+    "posterior",
+    "prior_sensitivity",
+    "selection",
+    "strata",
+]

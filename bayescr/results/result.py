@@ -3,18 +3,23 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bayescr.data import Captures
 from bayescr.data.columns import Names
-from bayescr.errors import check_level
+from bayescr.errors import DataError, check_level
 from bayescr.likelihoods.arrays import Floats
 from bayescr.results import probabilities, tables
+from bayescr.results.binning import binned
+from bayescr.results.saving_paths import Location
 from bayescr.results.specification import Grouping, Specification
 from bayescr.results.summary import Summary, summarize
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -126,6 +131,16 @@ class Result(ABC):
         check_level(level)
         return self.sizes(self.spec.grouping(by, column), level, **interval)
 
+    def size_distribution(
+        self, column: str, level: float = 0.95, *, bins: Any = None, **interval: Any
+    ) -> pd.DataFrame:
+        """`population_size` over the values of a covariate, a numeric one in bins.
+
+        `bins` is their edges, or roughly their number (12). Empty bins are left out.
+        """
+        check_level(level)
+        return self.sizes(binned(self.spec, column, bins), level, **interval)
+
     def completeness(self, level: float = 0.95, **interval: Any) -> pd.DataFrame:
         """The share of the population on each list, and on any.
 
@@ -190,6 +205,50 @@ class Result(ABC):
     def summary(self, level: float = 0.95, **interval: Any) -> Summary:
         """The estimate, what it assumes and how it was made, as text that also renders as HTML."""
         return summarize(self, level, interval)
+
+    def plot(
+        self,
+        fit: "Result | None" = None,
+        *,
+        by: Names = None,
+        level: float = 0.95,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """A figure of N, with the assumption that it rests on. `bayescr.plots` has others.
+
+        Parameters
+        ----------
+        fit
+            A point fit to draw beside a posterior.
+        by
+            Draw the sizes of these groups. A point fit with strata draws those by default.
+        """
+        from bayescr import plots
+        from bayescr.plots._style import footnote
+
+        if by is not None or (self.data.strata and not hasattr(self, "size_draws")):
+            ax = plots.strata([self] if fit is None else [self, fit], by=by, level=level, ax=ax)
+        elif hasattr(self, "size_draws"):
+            ax = plots.posterior(self, fit, level=level, ax=ax)
+        elif fit is None:
+            table = pd.concat(self.population_size(level, interval=x) for x in ("wald", "log"))
+            ax = plots.forest(table.set_axis([self.label] * 2), ax=ax)
+        else:
+            raise DataError(
+                "Use posterior.plot(fit), or plots.forest(compare(...)) for any results."
+            )
+        footnote(ax, f"Assumption: {self.assumption}")
+        return ax
+
+    def save(self, path: Location, *, keep: Names = None) -> None:
+        """Write one netCDF file, for `bayescr.load`. A file already there is replaced.
+
+        It holds the lists, counts, strata and the covariates that the model uses, and no index.
+        `keep` names further columns, for `by=` and totals after loading.
+        """
+        from bayescr.results.saving import save
+
+        save(self, path, keep)
 
     def __repr__(self) -> str:
         return str(self.summary())

@@ -1,0 +1,182 @@
+"""Figures of the population size."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from bayescr.data.columns import TOTAL, Names
+from bayescr.errors import DataError
+from bayescr.plots import _style
+from bayescr.plots._style import BLUE, GREY, INK, PALE, SIZE, SKY, plain
+
+_SIZE_COLUMNS = ("observed", "estimate", "lower", "upper")
+_TAIL = 0.004  # the share of draws left out at each end, at most
+_BINS = 50
+
+
+def posterior(result: Any, fit: Any = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+    """The posterior of N, with its credible interval and the number observed.
+
+    Parameters
+    ----------
+    result
+        What `sample()` returned.
+    fit
+        A point fit, whose Wald interval on V0 and log interval are drawn for comparison.
+    """
+    if not hasattr(result, "size_draws") or hasattr(fit, "size_draws"):
+        raise DataError("This plot takes what sample() returns, and then what fit() returns.")
+    rows = [(result, None)] + ([] if fit is None else [(fit, "wald"), (fit, "log")])
+    totals = [owner.population_size(level, interval=kind).loc[[TOTAL]] for owner, kind in rows]
+    draws, observed = result.size_draws(), result.data.observed
+    tail = min(_TAIL, (1 - level) / 4)
+    low, high = np.quantile(draws, [tail, 1 - tail], method="nearest")
+    # Far from the draws, the number observed would squeeze them into a corner.
+    in_view = low - observed <= 2 * (high - low)
+    extent = np.array([observed if in_view else low, high])
+
+    ax = _style.axes(ax)
+    _style.number_axis(ax, "x", SIZE, extent)
+    heights, edges = _histogram(draws, low, high, logarithmic=ax.get_xscale() == "log")
+    entries = [(ax.stairs(heights, edges, fill=True, color=SKY, alpha=0.6), "Posterior")]
+    for place, ((owner, _), total) in enumerate(zip(rows, totals, strict=True)):
+        row = total.iloc[0]
+        name = "Median" if owner is result else owner.label[0].upper() + owner.label[1:]
+        label = (
+            f"{name} {row.estimate:,.0f}; {_style.interval_name(level, row.interval)} "
+            f"{row.lower:,.0f} to {row.upper:,.0f}"
+        )
+        entries.append(
+            (_style.draw_intervals(ax, [-0.08 * (place + 1)], total, place, across=True), label)
+        )
+    if in_view:
+        entries.append(
+            (ax.axvline(observed, color=INK, linestyle=":"), f"{observed:,.0f} observed")
+        )
+    else:
+        ax.annotate(f"← {observed:,.0f} observed", (0, 0.9), xycoords="axes fraction")
+    ax.set(ylim=(-0.08 * (len(rows) + 0.8), 1.04), yticks=[])
+    ax.spines["left"].set_visible(False)
+    _style.legend(ax, entries[1:] + entries[:1])
+    return ax
+
+
+def _histogram(draws: Any, low: float, high: float, *, logarithmic: bool) -> tuple[Any, Any]:
+    """The density along the axis, with a peak of 1. Edges fall between whole numbers."""
+    spaced = np.geomspace if logarithmic else np.linspace
+    edges = np.unique(np.round(spaced(low, high + 1, _BINS + 1))) - 0.5
+    density = np.histogram(draws, edges)[0] / np.diff(np.log(edges) if logarithmic else edges)
+    return density / density.max(), edges
+
+
+def forest(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Each row's estimate and interval, from `compare` or any table with its columns."""
+    table = _style.require(table, _SIZE_COLUMNS, "compare()")
+    ax = _style.axes(ax, height=1.4 + 0.42 * len(table))
+    values = table[["estimate", "lower", "upper"]].to_numpy(float)
+    kinds = table.get("interval", pd.Series(index=table.index)).fillna("").to_numpy(str)
+    _style.number_axis(ax, "x", SIZE, values)
+    entries, estimated = [], np.isfinite(values[:, 0])
+    for place, kind in enumerate(dict.fromkeys(kinds[estimated])):
+        rows = np.flatnonzero((kinds == kind) & estimated)
+        handle = _style.draw_intervals(
+            ax, rows, table.iloc[rows], place, across=True, beyond=_style.far_end(values)
+        )
+        entries.append((handle, _style.interval_name(table.attrs.get("level"), str(kind))))
+    for row in np.flatnonzero(~estimated):
+        ax.text(
+            0.02, row, "no estimate", transform=ax.get_yaxis_transform(), va="center", color=GREY
+        )
+    observed, (left, right) = table["observed"].dropna().unique(), ax.get_xlim()
+    if len(observed) == 1 and left - observed[0] <= right - left:
+        line = ax.axvline(observed[0], color=INK, linestyle=":")
+        entries.append((line, f"{observed[0]:,.0f} observed"))
+    labels = [", ".join(map(str, x)) if isinstance(x, tuple) else x for x in table.index]
+    ax.set_yticks(range(len(table)), [plain(label, 34) for label in labels], fontsize="small")
+    ax.set_ylim(len(table) - 0.4, -0.6)
+    ax.grid(axis="x", color=PALE, linewidth=0.5)
+    _style.legend(ax, entries)
+    return ax
+
+
+def prior_sensitivity(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """N under each prior, from `bayescr.prior_sensitivity`, with a line through the first."""
+    ax = forest(_style.require(table, _SIZE_COLUMNS, "prior_sensitivity()"), ax=ax)
+    if np.isfinite(first := table["estimate"].iloc[0]):
+        ax.axvline(first, color=GREY, linewidth=0.8, zorder=1)
+    return ax
+
+
+def dependence_sensitivity(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """N against the ratio ξ, from `bayescr.dependence_sensitivity`."""
+    table = _style.require(table, _SIZE_COLUMNS, "dependence_sensitivity()").sort_index()
+    if table.index.dtype.kind not in "iuf" or (table.index <= 0).any():
+        raise DataError("The table must be indexed by ratio, as dependence_sensitivity() gives it.")
+    ax, ratios = _style.axes(ax), table.index.to_numpy(float)
+    values = table[list(_SIZE_COLUMNS)].to_numpy(float)
+    _style.number_axis(ax, "y", SIZE, values)
+    upper = np.minimum(table["upper"], _style.far_end(values))
+    band = ax.fill_between(ratios, table["lower"], upper, color=SKY, alpha=0.35, linewidth=0)
+    (line,) = ax.plot(ratios, table["estimate"], color=BLUE, marker="o", markersize=4)
+    observed = table["observed"].iloc[0]
+    entries = [
+        (line, "Estimate"),
+        (band, _style.interval_name(table.attrs.get("level"))),
+        (ax.axhline(observed, color=INK, linestyle=":"), f"{observed:,.0f} observed"),
+        (ax.axvline(1, color=GREY, linestyle="--", linewidth=1), "As the model assumes"),
+    ]
+    ax.set(xscale="log", xlabel="ξ: the number missed, as a multiple of what the model assumes")
+    ticks = ratios[:: -(-len(ratios) // 9)]
+    ax.set_xticks(ticks, [f"{ratio:.3g}" for ratio in ticks])
+    ax.set_xticks([], minor=True)
+    _style.legend(ax, entries, columns=4)
+    return ax
+
+
+def strata(
+    results: Any, *, by: Names = None, level: float | None = None, ax: Axes | None = None
+) -> Axes:
+    """The size of each stratum or `by` group, in their order, over the number observed.
+
+    Parameters
+    ----------
+    results
+        A result, or a table from `population_size`; or several of either, in a list or by label.
+    level
+        For results; 0.95 by default.
+    """
+    if not isinstance(results, Mapping):
+        several = results if isinstance(results, list | tuple) else [results]
+        results = [(getattr(result, "label", "Estimate"), result) for result in several]
+    pairs = results.items() if isinstance(results, Mapping) else results
+    tables = [(label, _groups(result, by, level)) for label, result in pairs]
+    if not tables or any(not table.index.equals(tables[0][1].index) for _, table in tables):
+        raise DataError("Give one result, or several that have the same strata or groups.")
+    first, ax = tables[0][1], _style.axes(ax)
+    values = np.concatenate([table[["estimate", "upper"]].to_numpy(float) for _, table in tables])
+    _style.number_axis(ax, "y", SIZE, values)
+    places, entries = np.arange(len(first)), []
+    bars = ax.bar(places, first["observed"], 0.7, color=PALE)
+    for place, (label, table) in enumerate(tables):
+        shift = 0.5 * (place - (len(tables) - 1) / 2) / len(tables)
+        handle = _style.draw_intervals(
+            ax, places + shift, table, place, beyond=_style.far_end(values)
+        )
+        entries.append((handle, f"{label}, {_style.interval_name(table.attrs.get('level'))}"))
+    _style.category_axis(ax, first.index, first.index.name)
+    _style.legend(ax, [*entries, (bars, "Observed")])
+    return ax
+
+
+def _groups(result: Any, by: Names, level: float | None) -> pd.DataFrame:
+    if hasattr(result, "population_size"):
+        result = result.population_size(0.95 if level is None else level, by=by)
+    elif by is not None or level is not None:
+        raise DataError("by= and level= are for a result. Give them to population_size() instead.")
+    table = _style.require(result, _SIZE_COLUMNS, "population_size()").drop(TOTAL, errors="ignore")
+    if table.empty:
+        raise DataError("These data have no strata to plot. Name a column with by=.")
+    return table

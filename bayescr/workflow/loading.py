@@ -1,0 +1,29 @@
+"""Loading a saved fit."""
+
+from bayescr.errors import DataError
+from bayescr.results.result import Result
+from bayescr.results.saving_paths import Location
+
+
+def load(path: Location) -> Result:
+    """The result that `save` wrote, in this release or an earlier one.
+
+    Nothing in the file is run, its formulas included, so a loaded fit cannot give capture
+    probabilities for new rows. Its `warnings` are kept, and not given again.
+
+    Raises
+    ------
+    DataError
+        If the file is cut off, damaged, not a saved fit, or in a newer format.
+    """
+    from bayescr.results import saving, saving_file
+    from bayescr.workflow.search import ModelAverage
+
+    root = saving_file.read(path)
+    try:
+        return saving.restore(root, saving.KINDS | {"average": ModelAverage})
+    except (LookupError, TypeError, ValueError) as error:
+        raise DataError(
+            f"{path} holds a fit that this release of bayescr does not know. Upgrade bayescr, or "
+            "fit and save once more."
+        ) from error
