@@ -1,1 +1,37 @@
 """The `bayescr` command."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from bayescr._version import __version__
+from bayescr.cli import describe, estimate, search
+from bayescr.cli.flags import spread
+from bayescr.cli.messages import plain_messages
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app.command(epilog=estimate.EXAMPLES)(spread(estimate.estimate))
+app.command(epilog=search.EXAMPLES)(spread(search.search))
+app.command(epilog=describe.EXAMPLES)(spread(describe.describe))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"bayescr {__version__}")
+        raise typer.Exit
+
+
+@app.callback(epilog="Try: bayescr estimate --example finland")
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Estimate a population from the overlap of incomplete lists."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command, and exit with its status."""
+    with plain_messages():
+        app(arguments, prog_name="bayescr")

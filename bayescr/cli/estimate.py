@@ -1,0 +1,153 @@
+"""`bayescr estimate`."""
+
+import sys
+from contextlib import redirect_stdout
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Literal
+
+from bayescr.cli import printing
+from bayescr.cli.flags import given, panel, refuse, split
+from bayescr.cli.messages import in_flags, say
+from bayescr.cli.models import ModelFlags
+from bayescr.cli.output import Output
+from bayescr.cli.reading import Input, Text
+from bayescr.errors import EstimationError, check_choice
+from bayescr.families.model import Model
+from bayescr.families.sampling import seed_of
+from bayescr.results.intervals import BOOTSTRAPS, INTERVALS
+from bayescr.results.posterior import Posterior
+from bayescr.results.summary import Section, Summary
+from bayescr.workflow.report_findings import Findings
+
+EXAMPLES = """Examples:
+
+bayescr estimate --example finland
+
+bayescr estimate cases.csv --lists insurer,doctor --formula "age + sex" --by sex
+
+bayescr estimate table.csv --lists a,b,c --count n --interactions a:b --interval profile
+
+bayescr estimate --example ntd --traits first=R1,R2,R4 --traits second=R3,R4,R5
+
+bayescr estimate --example morehouse --area area --formula "log(size)" --rates rate
+
+bayescr estimate cases.csv --seed 1 --report cases.html --save cases.nc
+"""
+
+_fit, _sampling, _output = panel("Fitting"), panel("Sampling"), panel("Output")
+Count = int | None
+
+
+@dataclass(frozen=True)
+class Fitting:
+    method: Annotated[
+        Literal["ml", "bayes", "both", "map", "em"],
+        _fit("NAME", "both (default), ml or bayes; map for the posterior mode; em for ml by EM."),
+    ] = "both"
+    interval: Annotated[
+        Text, _fit("KIND", f"A point fit's: {', '.join(INTERVALS)}. By default log.")
+    ] = None
+    replicates: Annotated[Count, _fit("N", "For a bootstrap (1000).")] = None
+    seed: Annotated[Count, _fit("N", "The same seed gives the same results.")] = None
+    total: Annotated[Text, _output("COL", "Also estimate the total of this column.")] = None
+    coefficients: Annotated[bool, _output(None, "Print the coefficients.", "--coefficients")] = (
+        False
+    )
+
+
+@dataclass(frozen=True)
+class Sampling:
+    sampler: Annotated[
+        Literal["nuts", "importance"] | None,
+        _sampling("NAME", "nuts (default), or importance: the same posterior, much faster."),
+    ] = None
+    draws: Annotated[Count, _sampling("N", "Draws kept from each chain (1000).")] = None
+    chains: Annotated[Count, _sampling("N", "Chains (4).")] = None
+    tune: Annotated[Count, _sampling("N", "Warm-up draws of NUTS.")] = None
+    target_accept: Annotated[float | None, _sampling("P", "The acceptance rate for NUTS.")] = None
+    cores: Annotated[Count, _sampling("N", "Chains that NUTS runs at once.")] = None
+
+    def run(self, model: Model, seed: int) -> Posterior:
+        options = given(self)
+        method, watched = options.pop("sampler", "nuts"), sys.stderr.isatty()
+        if method == "nuts" and watched:
+            say("Sampling. NUTS compiles first; --sampler importance does not need to.")
+        return model.sample(**options, method=method, random_seed=seed, progressbar=watched)
+
+
+def estimate(
+    source: Input, choice: ModelFlags, fitting: Fitting, sampling: Sampling, output: Output
+) -> None:
+    """Estimate the population, by maximum likelihood and as a posterior."""
+    _check(choice, fitting, sampling)
+    output.check(source)
+    seed = seed_of(fitting.seed)
+    name, reason, model = choice.build(source.read())
+    output.check_columns(model.spec, fitting.total)
+    findings = partial(
+        Findings.of,
+        level=output.level,
+        by=split(output.by),
+        total=fitting.total,
+        interval=fitting.interval,
+        replicates=fitting.replicates,
+        seed=seed,
+    )
+
+    found: dict[str, Findings] = {}
+    failure = None
+    with redirect_stdout(sys.stderr):  # Whatever a library prints is not a result.
+        if fitting.method != "bayes":
+            try:
+                fit = model.fit("ml" if fitting.method == "both" else fitting.method)
+                found["map" if fit.method == "map" else "ml"] = findings(fit)
+            except EstimationError as error:
+                if fitting.method != "both":
+                    raise
+                failure = in_flags(str(error))
+        if fitting.method in ("bayes", "both"):
+            found["posterior"] = findings(sampling.run(model, seed))
+
+    results = list(found.values())
+    if output.json:
+        entries = {key: printing.record(value, name) for key, value in found.items()}
+        if failure is not None:
+            blank = dict.fromkeys(["estimate", "se", "lower", "upper"])
+            entries = {"ml": {"observed": model.data.observed, **blank, "error": failure}} | entries
+        printing.print_json(entries)
+    else:
+        opening: list[Section] = []
+        if reason is not None:
+            opening.append(("Choice of model", _explained(name, reason, choice, model)))
+        if failure is not None:
+            opening.append(("Population size: maximum likelihood", failure))
+        body = printing.sections(results, coefficients=fitting.coefficients)
+        print(Summary(model.spec.title, [*opening, *body]))
+    output.write_fit(results[-1].result, fitting.total)
+    output.write_report(results, seed, failure)
+
+
+def _check(choice: ModelFlags, fitting: Fitting, sampling: Sampling) -> None:
+    method = f"to --method {fitting.method}"
+    if fitting.method == "bayes":
+        refuse([x for x in ("interval", "replicates") if x in given(fitting)], method)
+    elif fitting.method != "both":
+        refuse(given(sampling), method)
+    if fitting.method in ("ml", "em") and choice.prior:
+        refuse(["prior"], f"{method}, which uses no priors")
+    if fitting.interval is not None:
+        check_choice("interval", fitting.interval, INTERVALS)
+    if fitting.replicates is not None and fitting.interval not in BOOTSTRAPS:
+        refuse(["replicates"], "without --interval bootstrap")
+
+
+def _explained(name: str, reason: str, choice: ModelFlags, model: Model) -> str:
+    text = f"--model {name}, {reason}."
+    if (
+        name == "loglinear"
+        and len(model.data.lists) > 2
+        and not (choice.interactions or choice.heterogeneity)
+    ):
+        text += " It takes the lists to be independent: see bayescr search for other models."
+    return text

@@ -1,0 +1,114 @@
+"""Errors and warnings for the terminal: no tracebacks, and flags in place of Python."""
+
+import io
+import re
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+
+from bayescr.cli.flags import flag
+from bayescr.cli.models import FAMILIES, ModelFlags
+from bayescr.cli.reading import Input
+from bayescr.errors import BayescrError, BayescrWarning, EstimationError
+
+BAD_INPUT, NO_ESTIMATE = 2, 3
+
+_PHRASES = {
+    " `Captures` has methods of the same names.": "",
+    "a LogLinear or Rasch model": "--model loglinear or rasch",
+    "sample(method='importance')": "--sampler importance",
+    "method='importance'": "--sampler importance",
+    "fit(method='map')": "--method map",
+    "LogLinear(data).sample()": "bayescr estimate --method bayes",
+    "average() and bootstrap()": "The average and --bootstrap",
+    "average()": "the average across models",
+    "method='p-value'": "--strategy p-value",
+    "method='stepwise'": "--strategy stepwise",
+    "method='stochastic'": "--strategy stochastic",
+    "method= is for log-linear": "--strategy is for log-linear",
+    "overlap= is for": "--no-overlap is for",
+    "see .excluded": "--json lists them",
+    "see .models and .inclusion": "see the heaviest models and likeliest terms",
+    "see .scale_sensitivity": "see N by width of the prior",
+    "Show the plot": "Show the plot of --report",
+    "Use .table": "Use --no-average",
+    "sample()": "--method bayes",
+    "fit()": "--method ml",
+    "prior_sensitivity()": "the sensitivity section of --report",
+    "dependence_sensitivity()": "the sensitivity section of --report",
+    "Prior.from_median": "LogNormal(median=..., below=...)",
+    "merge_lists(['a', 'b'])": "--merge-lists",
+    "merge_lists()": "--merge-lists",
+    "call drop_lists": "add --drop-lists",
+    "drop_lists removes": "--drop-lists removes",
+}
+_FLAGS = {field.name: flag(field.name) for field in (*fields(Input), *fields(ModelFlags))}
+_FLAGS |= {
+    name: flag(name)
+    for name in (
+        *("method", "level", "by", "interval", "replicates", "keep"),
+        *("criterion", "max_order", "threshold", "weights"),
+        *("draws", "chains", "tune", "target_accept", "cores"),
+    )
+}
+_FLAGS |= {"random_seed": "--seed", "priors": "--prior"}
+_MODELS = {family.__name__: f"--model {name}" for name, (family, _) in FAMILIES.items()}
+
+# A name just after a quotation mark is the user's own, such as a column's.
+_OURS = r"(?<![\w'\"`-])"
+_VALUE = r"'[^']*'|\[[^\]]*\]|True|-?\d+(?:\.\d+)?"
+_OPTION = re.compile(rf"{_OURS}({'|'.join(_FLAGS)})=(?!=)({_VALUE})?")
+_SUBJECT = re.compile(rf"^({'|'.join(_FLAGS)})(?= must )")
+_FAMILY = re.compile(rf"{_OURS}({'|'.join(_MODELS)})\b(?![(:]| model| prior| trait)")
+
+
+def in_flags(message: str) -> str:
+    """A message for Python users, reworded for the command line.
+
+    >>> in_flags("Give header_row=0 or lists=['a', 'b'], or use sample().")
+    'Give --header-row 0 or --lists a,b, or use --method bayes.'
+    """
+    for phrase, wording in _PHRASES.items():
+        message = message.replace(phrase, wording)
+    message = _SUBJECT.sub(lambda found: _FLAGS[found[1]], message)
+    message = _FAMILY.sub(lambda found: _MODELS[found[1]], message)
+    return _OPTION.sub(lambda found: _FLAGS[found[1]] + _typed(found[2]), message)
+
+
+def _typed(value: str | None) -> str:
+    """A Python value as it is typed after a flag."""
+    if value in (None, "True"):
+        return ""
+    text = str(value)
+    items = text[1:-1].split(", ") if text.startswith("[") else [text]
+    text = ",".join(item.strip("'") for item in items)
+    return f" {text}" if re.fullmatch(r"-?\w([\w,.-]*\w)?", text) else f" '{text}'"
+
+
+def say(message: str) -> None:
+    """Print to standard error, which takes all but the results."""
+    print(message, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def plain_messages() -> Iterator[None]:
+    """Print each warning once and an error as one line, and set the exit status."""
+    said: set[str] = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            say(f"Warning: {in_flags(str(message))}")
+
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A code page may lack Γ, or a list's name.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", BayescrWarning)
+        warnings.showwarning = show
+        try:
+            yield
+        except BayescrError as error:
+            say(f"Error: {in_flags(str(error))}")
+            sys.exit(NO_ESTIMATE if isinstance(error, EstimationError) else BAD_INPUT)

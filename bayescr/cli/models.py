@@ -1,0 +1,139 @@
+"""The flags that choose a model, and the model that they make."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from bayescr.cli.flags import flag, given, pairs, panel, split
+from bayescr.cli.priors import parse_priors
+from bayescr.cli.reading import Text, Texts
+from bayescr.data import Captures
+from bayescr.errors import DataError, listing
+from bayescr.families.area_frame import AreaFrame
+from bayescr.families.dual_system import DualSystem
+from bayescr.families.interactions import list_position
+from bayescr.families.logistic import Logistic
+from bayescr.families.loglinear import LogLinear
+from bayescr.families.model import Model
+from bayescr.families.rasch import Rasch
+
+_model, _logistic = panel("Model"), panel("Logistic model")
+_table, _area = panel("Log-linear and Rasch models"), panel("Area-frame model")
+
+# Each family with its flags, in the order of preference when --model is left out.
+FAMILIES: dict[str, tuple[Any, set[str]]] = {
+    "dual": (DualSystem, {"estimator"}),
+    "loglinear": (LogLinear, {"interactions", "heterogeneity", "equal_lists", "invariance"}),
+    "logistic": (Logistic, {"formula", "list_formula", "shared", "behavior"}),
+    "rasch": (Rasch, {"traits", "invariance"}),
+    "area-frame": (
+        AreaFrame,
+        {"formula", "area", "selection", "rates", "design_strata", "conditional", "size"}
+        | {"probabilities", "must", "ratio", "segment"},
+    ),
+}
+_MOST_LISTS_IN_A_TABLE = 16
+
+PriorFlag = Annotated[
+    Texts,
+    _model(
+        "KEY=PRIOR",
+        "Such as 'slope=Normal(sigma=0.5)' or 'N=LogNormal(median=500, below=2000)'. Repeatable.",
+    ),
+]
+Heterogeneity = Annotated[Text, _table("KIND", "darroch, chao, poisson or gamma.")]
+Invariance = Annotated[
+    Text, _table("KIND", "What strata share: full (default), measurement or none.")
+]
+
+
+@dataclass(frozen=True)
+class ModelFlags:
+    """Apart from the first two and `list_formula`, each is an argument of a family."""
+
+    model: Annotated[
+        Literal["dual", "logistic", "loglinear", "rasch", "area-frame"] | None,
+        _model(
+            "NAME",
+            "dual, logistic, loglinear, rasch or area-frame. By default it follows from the data "
+            "and the other options.",
+        ),
+    ] = None
+    prior: PriorFlag = None
+    formula: Annotated[
+        Text,
+        _model(
+            "TERMS", "Such as 'age + sex': the terms of each list, or of an area frame's census."
+        ),
+    ] = None
+    estimator: Annotated[Text, _model("NAME", "For dual: petersen (default) or chapman.")] = None
+
+    list_formula: Annotated[
+        Texts, _logistic("LIST=TERMS", "One list's own formula. Repeatable.")
+    ] = None
+    shared: Annotated[Text, _logistic("TERMS", "Terms with one coefficient for all lists.")] = None
+    behavior: Annotated[
+        bool, _logistic(None, "A first capture changes later ones.", "--behavior")
+    ] = False
+
+    interactions: Annotated[Text, _table("TERMS", "Such as 'a:b + a:c:d', or pairwise.")] = None
+    heterogeneity: Heterogeneity = None
+    equal_lists: Annotated[bool, _table(None, "One effect for all lists.", "--equal-lists")] = False
+    traits: Annotated[Texts, _table("NAME=A,B", "A Rasch trait and its lists. Repeatable.")] = None
+    invariance: Invariance = None
+
+    area: Annotated[Text, _area("LIST", "The list that is the area sample.")] = None
+    selection: Annotated[Text, _area("TERMS", "The terms of selection into it.")] = None
+    rates: Annotated[Text, _area("COL", "Each design stratum's sampling rate.")] = None
+    design_strata: Annotated[Text, _area("COL", "The strata that segments were sampled in.")] = None
+    size: Annotated[Text, _area("COL", "With --rates: land area.")] = None
+    probabilities: Annotated[Text, _area("COL", "Selection probabilities known outright.")] = None
+    conditional: Annotated[bool, _area(None, "Do not model selection.", "--conditional")] = False
+    ratio: Annotated[Text, _area("COL", "With --conditional: tract-to-farm ratios.")] = None
+    must: Annotated[Text, _area("COL", "Marks the must-cases.")] = None
+    segment: Annotated[Text, _area("COL", "Segments, for the bootstrap to resample.")] = None
+
+    def build(self, data: Captures) -> tuple[str, str | None, Model]:
+        """The model's name, why it was chosen if --model did not say, and the model."""
+        options = {k: v for k, v in given(self).items() if k not in ("model", "prior")}
+        name, reason = (self.model, None) if self.model else _choose(data, options)
+        family, takes = FAMILIES[name]
+        for stray in options:
+            if stray not in takes:
+                raise DataError(
+                    f"{flag(stray)} does not apply to --model {name}; it is for "
+                    f"{' and '.join(_takers(stray))}. Leave it out, or change the model."
+                )
+        if name == "area-frame" and self.area is None:
+            raise DataError(
+                f"Say which list is the area sample with --area: {listing(data.lists)}."
+            )
+        if self.traits:
+            traits = pairs("traits", self.traits, "care=a,b")
+            options["traits"] = {trait: split(lists) for trait, lists in traits.items()}
+        if own := options.pop("list_formula", None):
+            options["formula"] = dict.fromkeys(data.lists, self.formula or "1") | {
+                data.lists[list_position(key, data.lists)]: terms
+                for key, terms in pairs("list_formula", own, "a=age + sex").items()
+            }
+        return name, reason, family(data, **options, priors=parse_priors(self.prior))
+
+
+def _takers(option: str) -> list[str]:
+    return [name for name, (_, takes) in FAMILIES.items() if option in takes]
+
+
+def _choose(data: Captures, options: dict[str, Any]) -> tuple[str, str]:
+    flags = ", ".join(map(flag, options))
+    if options:
+        for name, (_, takes) in FAMILIES.items():
+            if options.keys() <= takes:
+                return name, f"because of {flags}"
+        uses = "; ".join(f"{flag(x)} is for {' and '.join(_takers(x))}" for x in options)
+        raise DataError(f"No model takes all of these options ({uses}). Keep those of one model.")
+    if len(data.lists) > _MOST_LISTS_IN_A_TABLE:
+        return "logistic", f"because {len(data.lists)} lists are too many for a table"
+    if not data.operating.all():
+        return "loglinear", "because some lists are idle in some strata"
+    return "dual" if len(
+        data.lists
+    ) == 2 else "loglinear", f"because there are {len(data.lists)} lists"

@@ -1,0 +1,105 @@
+"""Findings as text, and as JSON."""
+
+import json
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescr._version import __version__
+from bayescr.cli.messages import in_flags
+from bayescr.data.columns import quantity
+from bayescr.results.point import PointFit
+from bayescr.results.posterior import Posterior
+from bayescr.results.summary import INTERVAL_NAMES, Section, number, percent
+from bayescr.workflow.report_findings import Findings
+
+
+def sections(found: Sequence[Findings], *, coefficients: bool = False) -> list[Section]:
+    """The results of one model, with what they share said once."""
+    result = found[-1].result
+    parts: list[Section] = [(f"Population size: {f.result.label}", _headline(f)) for f in found]
+    for f in found:
+        if len(f.sizes) > 1:
+            parts.append((f"By {f.sizes.index.name}: {f.result.label}", f.written(f.sizes)))
+    for f in found:
+        if f.totals is not None:
+            parts.append((f"Total of {f.column}: {f.result.label}", f.written_totals()))
+    parts += [(f"Completeness: {f.result.label}", f.written_completeness()) for f in found]
+    if coefficients:
+        parts += [(f"Coefficients: {f.result.label}", f.written_coefficients()) for f in found]
+    parts.append(("Assumption", in_flags(result.assumption)))
+    lines = [*result.spec.terms, *(line for f in found for line in f.remarks())]
+    parts.append(("Model", [in_flags(line) for line in lines]))
+    if found[-1].uses_priors:
+        parts.append(("Priors", result.spec.in_force.lines()))
+    if result.data.notes:
+        parts.append(("Data", [in_flags(note) for note in result.data.notes]))
+    if warned := {message for f in found for message in f.warnings}:
+        parts.append(("Caution", f"See the {quantity(len(warned), 'warning')} on standard error."))
+    return parts
+
+
+def _headline(found: Findings) -> list[str]:
+    total = found.total
+    return [
+        f"N = {found.size(total.estimate)} (se {number(total.se)}): {total.observed:,.12g} "
+        f"observed and {found.size(total.estimate - total.observed)} missed",
+        *(
+            f"{found.limits(row)}: {percent(found.level)} {INTERVAL_NAMES[row.interval]}"
+            for row in found.intervals
+        ),
+    ]
+
+
+def record(found: Findings, model: str) -> dict[str, Any]:
+    """One result for --json: the total first, and then the rest."""
+    result = found.result
+    entry = found.total.to_dict() | {
+        "level": found.level,
+        "model": model,
+        "method": result.method,
+        "groups": records(found.sizes.iloc[:-1], "group"),
+        "completeness": records(found.completeness, "list"),
+        "coefficients": records(result.coefficients(found.level), "name"),
+        **found.bootstrap,
+        **{name: value for name, value in found.sizes.attrs.items() if name != "level"},
+    }
+    if found.totals is not None:
+        entry["totals"] = records(found.totals, "group")
+    if isinstance(result, PointFit):
+        wald = found.intervals[-1]
+        entry["wald"] = {"se": wald.se, "lower": wald.lower, "upper": wald.upper}
+        for name in ("variances", "llf", "aic", "bic", "deviance", "df_resid"):
+            entry[name] = getattr(result, name)
+    if isinstance(result, Posterior):
+        entry |= {"random_seed": result.random_seed, "diagnostics": result.diagnose().to_dict()}
+    if found.uses_priors:
+        entry["priors"] = records(result.spec.in_force.table(), "name")
+    return entry | {
+        "assumption": in_flags(result.assumption),
+        "notes": [in_flags(note) for note in result.data.notes],
+        "warnings": [in_flags(message) for message in found.warnings],
+        "version": __version__,
+    }
+
+
+def records(table: pd.DataFrame, key: str) -> list[dict[str, Any]]:
+    rows = zip(table.index, table.to_dict("records"), strict=True)
+    return [{key: str(label), **row} for label, row in rows]
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(_strict(value), indent=2, allow_nan=False))
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no infinity or NaN, so they become null."""
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,149 @@
+"""The tables of a result that the command line and the report both show, worked out once."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import pandas as pd
+
+from bayescr.data.columns import TOTAL, Names
+from bayescr.errors import BayescrWarning
+from bayescr.results.intervals import BOOTSTRAPS
+from bayescr.results.point import PointFit
+from bayescr.results.result import Result
+from bayescr.results.summary import number, percent
+
+
+def written(table: pd.DataFrame, decimals: int = 1, level: float | None = None) -> pd.DataFrame:
+    """A table with the columns of `population_size`, as text."""
+    rows = [
+        ("", "no estimate", "", "")
+        if pd.isna(row.estimate)
+        else (
+            f"{row.observed:,.10g}",
+            number(row.estimate, decimals),
+            number(row.se, max(decimals, 1)),
+            f"{number(row.lower, decimals)} to {number(row.upper, decimals)}",
+        )
+        for row in table.itertuples()
+    ]
+    limits = f"{percent(level or table.attrs['level'])} interval"
+    return pd.DataFrame(rows, table.index, ["observed", "estimate", "se", limits])
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """What one result says, at one level and with one kind of interval."""
+
+    result: Result
+    level: float
+    sizes: pd.DataFrame  # by group, and in total
+    wald: pd.Series | None  # of the total, for a point fit whose own interval is another
+    completeness: pd.DataFrame
+    column: str | None  # whose total was asked for
+    totals: pd.DataFrame | None
+    bootstrap: Mapping[str, int]  # its replicates and seed, if there was one
+    warnings: tuple[str, ...]  # from the fit, and from these tables
+
+    @classmethod
+    def of(
+        cls,
+        result: Result,
+        level: float,
+        *,
+        by: Names = None,
+        total: str | None = None,
+        interval: str | None = None,
+        replicates: int | None = None,
+        seed: int,
+    ) -> Self:
+        """`interval` and `replicates` are for a point fit; a posterior has its own interval."""
+        options: dict[str, Any] = {}
+        bootstrap, wald = {}, None
+        if isinstance(result, PointFit):
+            if interval in BOOTSTRAPS:
+                replicates = 1000 if replicates is None else replicates
+                bootstrap = {"replicates": replicates, "random_seed": seed}
+            options = {"interval": interval, "replicates": replicates, **bootstrap}
+            if interval != "wald":
+                wald = result.population_size(level, interval="wald").loc[TOTAL]
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", BayescrWarning)
+            sizes = result.population_size(level, by=by, **options)
+            totals = None
+            if total is not None:
+                totals = result.population_total(total, level, by=by, **options)
+            completeness = result.completeness(level, **options)
+        fresh = {str(warning.message): warning for warning in caught}
+        for warning in fresh.values():
+            warnings.warn_explicit(
+                warning.message, warning.category, warning.filename, warning.lineno
+            )
+        ours = [text for text, w in fresh.items() if issubclass(w.category, BayescrWarning)]
+        said = (*result.warnings, *ours)
+        return cls(result, level, sizes, wald, completeness, total, totals, bootstrap, said)
+
+    @property
+    def total(self) -> pd.Series:
+        return self.sizes.loc[TOTAL]
+
+    @property
+    def intervals(self) -> list[pd.Series]:
+        """The total under each kind of interval, the chosen one first."""
+        return [self.total] if self.wald is None else [self.total, self.wald]
+
+    def size(self, value: float) -> str:
+        return number(value, self._decimals)
+
+    def limits(self, row: Any) -> str:
+        return f"{self.size(row.lower)} to {self.size(row.upper)}"
+
+    def written(self, table: pd.DataFrame) -> pd.DataFrame:
+        return written(table, self._decimals, self.level)
+
+    def written_totals(self) -> pd.DataFrame:
+        """With more decimals where the column's values are small."""
+        assert self.totals is not None
+        largest = self.totals["estimate"].abs().max() or 1
+        return written(self.totals, max(1, 3 - math.floor(math.log10(largest))), self.level)
+
+    def written_completeness(self) -> pd.DataFrame:
+        rows = [
+            (f"{row.observed:,.12g}", f"{row.estimate:.1%}", f"{row.lower:.1%} to {row.upper:.1%}")
+            for row in self.completeness.itertuples()
+        ]
+        return pd.DataFrame(rows, self.completeness.index, ["observed", "share", self._heading])
+
+    def written_coefficients(self) -> pd.DataFrame:
+        table = self.result.coefficients(self.level)
+        rows = [
+            (f"{row.estimate:.4g}", f"{row.se:.3g}", f"{row.lower:.4g} to {row.upper:.4g}")
+            for row in table.itertuples()
+        ]
+        return pd.DataFrame(rows, table.index, ["estimate", "se", self._heading])
+
+    def remarks(self) -> list[str]:
+        """How the result was made."""
+        lines = [f"{label}: {text}" for label, text in self.result.details()]
+        if self.bootstrap:
+            lines.append(
+                "Bootstrap: {replicates:,} replicates, seed {random_seed}".format_map(
+                    self.bootstrap
+                )
+            )
+        return lines
+
+    @property
+    def uses_priors(self) -> bool:
+        return self.result.method not in ("ml", "em")
+
+    @property
+    def _decimals(self) -> int:
+        """A posterior's sizes are whole numbers, and a point fit's are not."""
+        return 1 if isinstance(self.result, PointFit) else 0
+
+    @property
+    def _heading(self) -> str:
+        return f"{percent(self.level)} interval"
