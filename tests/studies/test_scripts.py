@@ -1,0 +1,94 @@
+"""The scripts run, with very few replicates. docs/validation.md has their full results."""
+
+import re
+import runpy
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayescr as bcr
+from bayescr.data.simulated import ntd_population
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture
+def run(monkeypatch, capsys):
+    def output(name, *arguments):
+        path = ROOT / "models" / f"{name}.py"
+        monkeypatch.syspath_prepend(path.parent)
+        monkeypatch.setattr(sys, "argv", [str(path), "--quick", "--replicates", "3", *arguments])
+        with warnings.catch_warnings(action="default"):
+            runpy.run_path(str(path), run_name="__main__")
+        return capsys.readouterr().out
+
+    return output
+
+
+def test_alho_1991_prints_the_finnish_figures(run):
+    text = run("alho_1991")
+    assert re.search(r"7232.00 +7232.41\n.*95.38\n.*221.59\n.*106.57", text)
+    # Lemma 1 and Proposition 2 without heterogeneity: √(N·q1·q2/(p1·p2)).
+    assert re.search(rf"homogeneous( +{np.sqrt(2000 * 0.5 * 0.6 / 0.2):.1f}){{2}}", text)
+
+
+def test_alho_1990_prints_every_scenario_beside_the_paper(run):
+    text = run("alho_1990")
+    assert "Of 69 printed figures" in text
+    assert len(re.findall(r"^ +posterior +\d", text, re.MULTILINE)) == 8
+    assert re.search(r"hidden 1000 +first:x +0.566 +0.524", text)
+
+
+def test_pelle_2016_returns_the_published_model_and_says_what_is_simulated(run):
+    text = run("pelle_2016", "--bootstraps", "20")
+    assert float(re.search(r"difference in an estimate is (\S+)\.", text)[1]) < 1e-5
+    assert re.search(r"total +1783 +1783.0 +3041 \[2755, 3409\] +3041", text)
+    for model, parameters in enumerate([16, 26, 17, 19, 19], 1):
+        counts = rf" +{parameters} +{229 - parameters}"
+        assert re.search(rf"^{model}{counts}( +\d+){{4}}{counts}", text, re.MULTILINE)
+    assert len(re.findall(r"^19\d\d .*\] +ok ", text, re.MULTILINE)) == 11
+    assert "on a SIMULATED table" in text
+
+
+def test_pelle_2016_runs_on_a_file_of_counts(run, tmp_path):
+    data, path = ntd_population(random_seed=1).data, tmp_path / "counts.csv"
+    data.frame.to_csv(path, index=False)
+    text = run("pelle_2016", str(path), "--bootstraps", "20")
+    size = bcr.LogLinear(data).fit().population_size().loc["total", "estimate"]
+    assert "The five models on counts.csv" in text
+    assert re.search(rf"2229 \[2164, 2297\] +{size:.0f} ", text)
+
+    data.frame.query("year > 1990").to_csv(path, index=False)
+    with pytest.raises(SystemExit, match="1988 to 1998"):
+        run("pelle_2016", str(path))
+
+
+def test_abernethy_2017_prints_both_tables_and_its_assumption(run):
+    text = run("abernethy_2017", "--bootstraps", "20")
+    assert re.search(r"design variables +paper +-13 +1852 .*\n +ours +-?\d+ ±", text)
+    assert re.search(r"known rates +ours +-?\d+ ±", text)
+    assert "24328" in text
+    assert "our assumption" in " ".join(text.split())
+
+
+@pytest.fixture(scope="module")
+def calibration():
+    return runpy.run_path(str(ROOT / "scripts" / "calibrate.py"))
+
+
+def test_calibration_ranks_every_family_under_both_priors(calibration):
+    for family in calibration["FAMILIES"]:
+        for prior in calibration["SIZE_PRIORS"]:
+            found = calibration["ranks"](family, prior, None, 1)
+            assert 0 <= found["N"] < calibration["RANKS"]
+            assert abs(found["N"] - found["expected_N"]) < calibration["RANKS"] / 2
+
+
+def test_calibration_passes_n_and_fails_expected_n(calibration):
+    found = pd.DataFrame([calibration["ranks"]("Rasch", "1/N", None, seed) for seed in range(150)])
+    p_values = found.apply(calibration["verdict"]).loc["p_value"]
+    assert p_values["expected_N"] < calibration["LEVEL"] < p_values["N"]
