@@ -36,7 +36,9 @@ def idle_table():
 
 def two_strata():
     north = four_lists().frame.assign(region="north")
-    south = north.assign(region="south", count=north["count"].to_numpy()[::-1] // 2 + north["count"])
+    south = north.assign(
+        region="south", count=north["count"].to_numpy()[::-1] // 2 + north["count"]
+    )
     frame = pd.concat([north, south], ignore_index=True)
     return bcr.Captures(frame, list("abcd"), count="count", strata="region")
 
@@ -47,12 +49,16 @@ def farms(size=2500, seed=0):
     frame = pd.DataFrame({"land": rng.choice(["crop", "wood"], size), "x": rng.normal(size=size)})
     frame["acres"] = rng.gamma(2, 50, size)
     frame["rate"] = frame["land"].map({"crop": 0.2, "wood": 0.1})
-    frame["chance"] = expit(np.log(frame["rate"] / (1 - frame["rate"])) + 0.05 * frame["acres"] ** 0.5)
+    frame["chance"] = expit(
+        np.log(frame["rate"] / (1 - frame["rate"])) + 0.05 * frame["acres"] ** 0.5
+    )
     frame["big"] = (frame["acres"] > 350).astype(int)
     frame["jas"] = (rng.random(size) < frame["chance"]).astype(int)
     frame["census"] = (rng.random(size) < expit(0.7 + 0.6 * frame["x"])) | frame["big"]
     frame["ratio"] = np.where(frame["jas"], rng.uniform(0.2, 1, size), np.nan)
-    frame["segment"] = (frame["land"] + rng.integers(0, 30, size).astype(str)).where(frame["jas"] == 1)
+    frame["segment"] = (frame["land"] + rng.integers(0, 30, size).astype(str)).where(
+        frame["jas"] == 1
+    )
     return bcr.Captures(frame[(frame["jas"] == 1) | frame["census"]], ["jas", "census"])
 
 
@@ -73,7 +79,9 @@ MODELS = {
     "behavior": lambda: bcr.Logistic(units(lists=4), "0", shared="x", behavior=True),
     "idle units": lambda: bcr.Logistic(idle_table()),
     "unusual priors": lambda: bcr.Logistic(units(), "x + kind", priors=UNUSUAL_PRIORS),
-    "prior on N": lambda: bcr.Logistic(units(), "x", priors={"N": Prior.from_median(450, below=480)}),
+    "prior on N": lambda: bcr.Logistic(
+        units(), "x", priors={"N": Prior.from_median(450, below=480)}
+    ),
     "loglinear": lambda: bcr.LogLinear(four_lists(), "a:b", heterogeneity="gamma"),
     "idle table": lambda: bcr.LogLinear(idle_table(), "a:c"),
     "rasch": lambda: bcr.Rasch(two_strata(), TRAITS, invariance="measurement"),
@@ -81,5 +89,7 @@ MODELS = {
     "known rates": lambda: bcr.AreaFrame(
         farms(600), "x", area="jas", rates="rate", design_strata="land", size="acres", must="big"
     ),
-    "conditional": lambda: bcr.AreaFrame(farms(600), "x", area="jas", conditional=True, ratio="ratio"),
+    "conditional": lambda: bcr.AreaFrame(
+        farms(600), "x", area="jas", conditional=True, ratio="ratio"
+    ),
 }

@@ -38,13 +38,35 @@ def inputs(target: Target, start: Laplace) -> dict[str, Floats]:
     return data
 
 
+def _packed(arrays: Mapping[str, Floats]) -> dict[str, Any]:
+    """The arrays end to end, with each one's start, stop and length.
+
+    nutpie's compile time grows steeply with the number of inputs, and no cache holds that part.
+    """
+    stops = np.cumsum([array.size for array in arrays.values()])
+    lengths = [len(np.atleast_1d(array)) for array in arrays.values()]
+    return {
+        "values": np.concatenate([array.ravel() for array in arrays.values()], dtype=float),
+        "layout": np.column_stack([np.append(0, stops[:-1]), stops, lengths]),
+    }
+
+
 def sampled_model(target: Target, arrays: Mapping[str, Floats]) -> Any:
     """The PyMC model of z."""
     import pymc as pm
     import pytensor.tensor as pt
 
     with pm.Model() as model:
-        data = {name: pm.Data(name, values) for name, values in arrays.items()}
+        values, layout = (pm.Data(*item) for item in _packed(arrays).items())
+        data = {}
+        for i, (name, array) in enumerate(arrays.items()):
+            data[name] = values[layout[i, 0] : layout[i, 1]]
+            if array.ndim == 2:
+                data[name] = data[name].reshape((layout[i, 2], -1))
+            elif array.ndim == 0:
+                data[name] = data[name][0]
+            elif array.dtype.kind == "i":
+                data[name] = data[name].astype("int64")
         numbers = {k.removeprefix("prior_"): v for k, v in data.items() if k.startswith("prior_")}
         point = data["mode"] + data["factor"] @ pm.Flat("z", shape=len(arrays["mode"]))
         value, odds = target.likelihood.graph(prior_density.coefficients(point, numbers, pt), data)
@@ -70,13 +92,11 @@ def sample(
     import nutpie
 
     arrays, size = inputs(target, start), len(start.mode)
-    structure = (target.likelihood.graph, size, *sorted(arrays))
+    structure = (target.likelihood.graph, size, *arrays)
     if structure not in _compiled:
         _compiled[structure] = nutpie.compile_pymc_model(sampled_model(target, arrays))
-    compiled = _compiled[structure]
-    used = {variable.name for variable in compiled.shared_var_keys}
     compiled = replace(
-        compiled.with_data(**{name: arrays[name] for name in used}),
+        _compiled[structure].with_data(**_packed(arrays)),
         initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-1, 1, size),
     )
     running = nutpie.sample(

@@ -43,7 +43,9 @@ def test_vgam(entry):
     with quietly():
         fit = model.fit()
     r = entry["result"]
-    assert fit.params.to_dict() == pytest.approx({ours(k): v for k, v in r["coef"].items()}, abs=1e-5)
+    assert fit.params.to_dict() == pytest.approx(
+        {ours(k): v for k, v in r["coef"].items()}, abs=1e-5
+    )
     assert fit.bse.to_dict() == pytest.approx({ours(k): v for k, v in r["se"].items()}, rel=1e-4)
     assert (fit.llf, fit.aic) == pytest.approx((r["loglik"], r["AIC"]), abs=1e-5)
     assert total(fit)["estimate"] == pytest.approx(r["N.hat"], rel=1e-5)
@@ -122,7 +124,9 @@ def check_verdict(model, code):
         if code == 0:
             assert np.isfinite(total(model.fit())["estimate"])
         else:
-            with pytest.raises(bcr.EstimationError, match="infinity" if code == 1 else "identified"):
+            with pytest.raises(
+                bcr.EstimationError, match="infinity" if code == 1 else "identified"
+            ):
                 model.fit()
 
 

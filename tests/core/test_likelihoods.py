@@ -21,7 +21,10 @@ each_model = pytest.mark.parametrize("name", MODELS)
 
 def differences(function, point, step=1e-5):
     return np.array(
-        [(function(point + d) - function(point - d)) / (2 * step) for d in step * np.eye(len(point))]
+        [
+            (function(point + d) - function(point - d)) / (2 * step)
+            for d in step * np.eye(len(point))
+        ]
     )
 
 
@@ -48,7 +51,9 @@ def test_score_and_information_match_finite_differences(name):
 @each_model
 def test_every_route_to_the_value_agrees(name):
     likelihood = MODELS[name]().spec.likelihood
-    thetas = likelihood.start() + np.random.default_rng(1).normal(0, 0.3, (5, likelihood.n_parameters))
+    thetas = likelihood.start() + np.random.default_rng(1).normal(
+        0, 0.3, (5, likelihood.n_parameters)
+    )
     found, odds = likelihood.evaluate(thetas), likelihood.odds(thetas)
     assert likelihood.derivatives(thetas).value == pytest.approx(found.value)
     assert likelihood.pointwise(thetas) @ likelihood.records.count == pytest.approx(found.value)
@@ -64,11 +69,15 @@ def test_unit_likelihood_is_the_product_in_the_papers():
     expected, unseen, marked = 0, 1, False
     for name in data.lists:
         logit = beta[f"{name}:Intercept"] + beta[f"{name}:x"] * frame["x"]
-        logit += beta["kind[T.v]"] * (frame["kind"] == "v") + beta["kind[T.w]"] * (frame["kind"] == "w")
+        logit += beta["kind[T.v]"] * (frame["kind"] == "v") + beta["kind[T.w]"] * (
+            frame["kind"] == "w"
+        )
         chance = expit(logit + beta["behavior"] * marked)
         expected += np.log(np.where(frame[name], chance, 1 - chance))
         unseen, marked = unseen * (1 - expit(logit)), marked | (frame[name] == 1)
-    assert spec.likelihood.value(theta[None]) == pytest.approx((expected - np.log(1 - unseen)).sum())
+    assert spec.likelihood.value(theta[None]) == pytest.approx(
+        (expected - np.log(1 - unseen)).sum()
+    )
 
 
 def test_idle_lists_are_summed_over():
@@ -97,12 +106,16 @@ def test_expected_information_is_the_variance_of_the_score(name):
     information = likelihood.derivatives(theta, expected=True).information[0]
     white = scores @ np.linalg.inv(np.linalg.cholesky(information)).T
     assert np.abs(white.mean(axis=0)).max() < 4 / np.sqrt(replicates)
-    assert np.cov(white.T) == pytest.approx(np.eye(len(information)), abs=4 * np.sqrt(2 / replicates))
+    assert np.cov(white.T) == pytest.approx(
+        np.eye(len(information)), abs=4 * np.sqrt(2 / replicates)
+    )
 
 
 def interpreted(model, expression):
     """A function of the model's value variables that needs no compiler."""
-    return model.compile_fn(expression, inputs=model.value_vars, mode="FAST_COMPILE", on_unused_input="ignore")
+    return model.compile_fn(
+        expression, inputs=model.value_vars, mode="FAST_COMPILE", on_unused_input="ignore"
+    )
 
 
 @each_model
@@ -127,7 +140,9 @@ def test_to_pymc_is_the_same_posterior(name):
     gaps = []
     for _ in range(3):
         point = rng.normal(0, 0.3, len(spec.names))
-        values = {"stratum_total": np.zeros(spec.likelihood.n_strata)} if spec.intercept_names else {}
+        values = (
+            {"stratum_total": np.zeros(spec.likelihood.n_strata)} if spec.intercept_names else {}
+        )
         for variable in model.free_RVs:
             if variable.name != "stratum_total":
                 at = [spec.names.index(term) for term in model.coords[f"{variable.name}_term"]]

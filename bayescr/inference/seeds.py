@@ -1,0 +1,29 @@
+"""Random streams from a user's seed."""
+
+import secrets
+import zlib
+
+import numpy as np
+
+from bayescr.errors import check_count
+
+type Seed = int | np.random.Generator | None
+
+
+def seed_of(random_seed: Seed) -> int:
+    """A whole-numbered seed, which a result can keep and report."""
+    if random_seed is None:
+        return secrets.randbits(31)
+    if isinstance(random_seed, np.random.Generator):
+        return int(random_seed.integers(2**31))
+    check_count("random_seed", random_seed, 0)
+    return int(random_seed)
+
+
+def stream(random_seed: Seed, purpose: str) -> np.random.Generator:
+    """A generator for one purpose.
+
+    People give one seed to a simulation and then to its analysis. If both drew the same numbers,
+    a bootstrap replicate could be far from random.
+    """
+    return np.random.default_rng([seed_of(random_seed), zlib.crc32(purpose.encode())])

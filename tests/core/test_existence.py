@@ -1,0 +1,178 @@
+"""No estimate, no number; and where N has a finite limit, that limit."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pytest
+from examples import idle_table, units
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import linprog
+from support import quietly, table, total
+
+import bayescr as bcr
+
+FAMILIES = [bcr.DualSystem, bcr.Logistic, bcr.LogLinear]
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_no_overlap(family):
+    model = family(bcr.Captures.from_totals(15, 12, 0))
+    with pytest.raises(bcr.EstimationError, match=r"no overlap.*'a', 'b'.*sample\(\)"):
+        model.fit()
+    with pytest.warns(bcr.EstimationWarning, match="prior sets the upper limit"):
+        assert model.sample(method="importance", random_seed=0).warnings
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_list_inside_the_other_has_a_finite_limit(family):
+    with pytest.warns(bcr.EstimationWarning, match="means nothing.*profile"):
+        fit = family(table({"01": 40, "11": 20})).fit()
+    assert total(fit)[["estimate", "se", "lower", "upper"]].tolist() == [60, 0, 60, 60]
+    assert np.isinf(fit.params).any()
+    assert fit.llf < 0
+
+
+@pytest.mark.parametrize("cells", [[(1, 0, 9), (0, 1, 8)], [(1, 0, 9)]])
+def test_the_stratum_at_fault_is_named(cells):
+    rows = [("good", *cell) for cell in [(1, 0, 9), (0, 1, 8), (1, 1, 7)]] + [
+        ("bad", *c) for c in cells
+    ]
+    data = bcr.Captures(
+        pd.DataFrame(rows, columns=["s", "a", "b", "count"]), ["a", "b"], count="count", strata="s"
+    )
+    for model in (
+        bcr.DualSystem(data),
+        bcr.Logistic(data, "s"),
+        bcr.LogLinear(data, invariance="none"),
+    ):
+        with pytest.raises(bcr.EstimationError, match=r"stratum 'bad'\."):
+            model.fit()
+
+
+def test_collinear_terms_are_named():
+    data = bcr.Captures(units().frame.assign(twice=lambda f: 2 * f["x"], same=7), ["t1", "t2"])
+    with pytest.raises(bcr.EstimationError, match=r"'t1:x', 't1:twice'.*collinear") as error:
+        bcr.Logistic(data, "x + kind + twice").fit()
+    assert "kind" not in str(error.value)
+    with pytest.raises(bcr.EstimationError, match=r"same.*collinear"):
+        bcr.Logistic(data, "same").fit()
+
+
+def test_separation_that_sends_n_to_infinity():
+    frame = units().frame
+    frame = frame[(frame["kind"] != "w") | (frame["t1"] != frame["t2"])]
+    with pytest.raises(bcr.EstimationError, match=r"kind\[T.w\].*infinity"):
+        bcr.Logistic(bcr.Captures(frame, ["t1", "t2"]), "kind + x").fit()
+
+
+def test_separation_with_a_finite_limit():
+    frame = units().frame
+    frame.loc[frame["kind"] == "w", "t1"] = 1
+    with pytest.warns(bcr.EstimationWarning, match=r"t1:kind\[T.w\] = inf"):
+        fit = bcr.Logistic(bcr.Captures(frame, ["t1", "t2"]), "kind").fit()
+    rest = bcr.DualSystem(
+        bcr.Captures(frame[frame["kind"] != "w"], ["t1", "t2"], strata="kind")
+    ).fit()
+    assert total(fit)["estimate"] == pytest.approx(
+        total(rest)["estimate"] + (frame["kind"] == "w").sum()
+    )
+    assert total(fit)["se"] == pytest.approx(total(rest)["se"])
+    assert (fit.capture_probabilities()["t1"][frame["kind"] == "w"] == 1).all()
+    drawn = fit.population_size(by="kind", interval="bootstrap", replicates=50, random_seed=0)
+    assert drawn.loc["w", "se"] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_measurement_that_separates_one_list():
+    frame = units().frame.assign(t1=lambda f: (f["x"] > 50).astype(int))
+    frame = frame[frame["t1"] + frame["t2"] > 0]
+    with quietly():
+        fit = bcr.Logistic(bcr.Captures(frame, ["t1", "t2"]), {"t1": "x", "t2": "1"}).fit()
+    assert fit.params["t1:x"] == np.inf
+    assert total(fit)["estimate"] == pytest.approx(
+        frame["t2"].sum() / frame["t2"][frame["t1"] == 1].mean()
+    )
+
+
+def test_behavior_needs_first_captures_to_decline():
+    def removal(cells):
+        return bcr.Logistic(table(cells), "0", shared="1", behavior=True).fit()
+
+    with pytest.raises(bcr.EstimationError, match="infinity"):
+        removal({"10": 10, "11": 10, "01": 30})
+    with pytest.warns(bcr.EstimationWarning, match="behavior = -inf"):
+        never_again = removal({"10": 40, "01": 10})
+    assert total(never_again)["estimate"] == pytest.approx(40**2 / (40 - 10))  # Zippin's estimator
+
+
+def test_an_empty_overlap_beside_an_idle_list():
+    frame = idle_table().frame
+    frame = frame[~((frame["a"] == 1) & (frame["c"] == 1))]
+    with pytest.warns(bcr.EstimationWarning, match="a:c = -inf"):
+        fit = bcr.LogLinear(
+            bcr.Captures(frame, list("abc"), count="count", strata="period"), "a:c"
+        ).fit()
+    firm = {"a:c": bcr.Prior("Normal", mu=-40, sigma=1), "intercept": bcr.Prior("Flat")}
+    near = bcr.LogLinear(fit.data, "a:c", priors=firm).fit("map")
+    pd.testing.assert_frame_equal(fit.population_size(), near.population_size())
+
+
+def test_a_handful_of_rare_units_is_flagged():
+    frame = units(3000).frame
+    frame.loc[frame.index[0], ["x", "t1", "t2"]] = [-120, 1, 0]
+    with pytest.warns(bcr.EstimationWarning, match="handful.*'x'"):
+        bcr.Logistic(bcr.Captures(frame, ["t1", "t2"]), "x").fit()
+
+
+def test_replicates_without_an_estimate_widen_the_interval():
+    fit = bcr.DualSystem(bcr.Captures.from_totals(30, 25, 2)).fit()
+    with pytest.warns(bcr.EstimationWarning, match="of 400 bootstrap replicates have no estimate"):
+        sizes = fit.population_size(interval="bootstrap", replicates=400, random_seed=0)
+    assert sizes.loc["total", "upper"] == np.inf
+    # No overlap among 375 units, each on both lists with chance 2/375.
+    assert sizes.attrs["replicates_without_estimate"] == pytest.approx(
+        400 * np.exp(-2), abs=4 * 6.9
+    )
+
+
+def missed_cell_can_grow(design, counts):
+    """By linear programming: can the intercept rise while no observed cell's fit gets worse?"""
+    filled = counts > 0
+    goal = -np.eye(design.shape[1])[0]
+    found = linprog(
+        goal,
+        design[~filled],
+        np.zeros((~filled).sum()),
+        design[filled],
+        np.zeros(filled.sum()),
+        (-1, 1),
+    )
+    return found.fun < -1e-7
+
+
+PAIRS = list(combinations(range(4), 2))
+
+
+@settings(derandomize=True, max_examples=150, deadline=None, database=None)
+@given(
+    st.lists(st.sampled_from([0, 0, 0, 1, 7]), min_size=15, max_size=15).filter(any),
+    st.sets(st.sampled_from(PAIRS)),
+)
+def test_verdicts_match_a_linear_programme(counts, pairs):
+    profiles = np.array([[k >> s & 1 for s in range(4)] for k in range(1, 16)])
+    design = np.column_stack(
+        [np.ones(15), profiles, *(profiles[:, a] * profiles[:, b] for a, b in pairs)]
+    )
+    with quietly():
+        data = table({"".join(map(str, p)): n for p, n in zip(profiles, counts, strict=True)})
+        models = [bcr.LogLinear(data, [["abcd"[s] for s in pair] for pair in pairs])]
+        for model in models if pairs else [*models, bcr.Logistic(data)]:
+            if missed_cell_can_grow(design, np.array(counts)):
+                with pytest.raises(bcr.EstimationError):
+                    model.fit()
+            else:
+                assert total(model.fit())["estimate"] < 1e7
+        if not missed_cell_can_grow(design, np.array(counts)):
+            fitted = models[0].fit().fitted_cells()["fitted"].to_numpy()
+            assert fitted @ design == pytest.approx(np.array(counts) @ design, abs=1e-6)
