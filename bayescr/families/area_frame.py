@@ -112,13 +112,13 @@ class AreaFrame(Model):
         elif probabilities is not None:
             way, proviso = f"known, from {probabilities}", ", with the probabilities given"
         elif rates is not None:
-            terms = [*filter(None, [selection, size and f"sqrt(`{size}`)"])]
+            terms = [*filter(None, [selection, size and f"sqrt({_quoted(size)})"])]
             way = " + ".join([f"logit({rates})", "a deviation for each stratum", *terms])
             proviso = ", at about its stratum's rate adjusted as modelled"
             blocks.append(
                 on_area(*coded(" + ".join([*terms, "1"])), intercept_on=(), centred=False)
             )
-            coding, values = coded(f"0 + C(`{survey.columns['design_strata']}`)")
+            coding, values = coded(f"0 + C({_quoted(survey.columns['design_strata'])})")
             names = tuple(f"deviation[{name.partition(')[')[2][:-1]}]" for name in coding.names)
             blocks.append(on_area(replace(coding, names=names), values, group="deviation"))
         else:
@@ -156,6 +156,10 @@ class AreaFrame(Model):
             **parts,
         )
         super().__init__(data, spec, priors)
+
+
+def _quoted(column: str) -> str:
+    return column if column.isidentifier() else f"`{column}`"
 
 
 def _check_options(

@@ -21,7 +21,7 @@ def no_estimate(spec: Specification, failure: NoEstimate, method: str) -> str:
     if method == "map":
         return (
             "The search for the posterior mode did not converge in "
-            f"{_terms(spec, failure.directions)}. Give those terms proper, firmer priors, or use sample()."
+            f"{_terms(spec, failure.directions)}. Give those terms firmer priors, or use sample()."
         )
     advice = "Simplify the model or merge strata"
     if spec.family == "DualSystem":

@@ -1,7 +1,6 @@
 """From a specification to a posterior."""
 
 import os
-import secrets
 import time
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
@@ -22,6 +21,7 @@ from bayescr.inference import importance, nuts
 from bayescr.inference import pymc_model as plain_model
 from bayescr.inference.draws import Draws, laplace
 from bayescr.inference.missed import MissedUnits, poisson
+from bayescr.inference.seeds import seed_of, stream
 from bayescr.inference.size_prior import SizePrior
 from bayescr.inference.target import Target
 from bayescr.likelihoods.arrays import Floats
@@ -61,16 +61,6 @@ class NutsSettings(NamedTuple):
         return cls(**given, progressbar=progressbar)
 
 
-def seed_of(random_seed: int | np.random.Generator | None) -> int:
-    """A whole-numbered seed, which a result can keep and report."""
-    if random_seed is None:
-        return secrets.randbits(31)
-    if isinstance(random_seed, np.random.Generator):
-        return int(random_seed.integers(2**31))
-    check_count("random_seed", random_seed, 0)
-    return int(random_seed)
-
-
 def sample(
     spec: Specification,
     draws: int = 1000,
@@ -93,7 +83,7 @@ def sample(
     for message in found:
         warn(message)
 
-    start, rng = laplace(target, target.start()), np.random.default_rng([seed, 100])
+    start, rng = laplace(target, target.start()), stream(seed, "sampling")
     drawn = None
     if method == "importance":
         drawn = importance.sample(target, start, draws * chains, rng)
@@ -127,7 +117,7 @@ def assemble(
     prior = target.size_term if isinstance(target.size_term, SizePrior) else None
     rate, missed = MissedUnits(spec.likelihood, thetas, seed).by_stratum(drawn.moments, prior)
     if ratio is not None:
-        missed = poisson(rate * ratio[:, None], np.random.default_rng([seed, 101]))
+        missed = poisson(rate * ratio[:, None], stream(seed, "dependence"))
     posterior = Posterior(
         spec=spec,
         method=drawn.method,

@@ -10,6 +10,7 @@ from bayescr.data.columns import unused_name
 from bayescr.errors import DataError, check_count, listing
 from bayescr.families import fitting
 from bayescr.inference.bootstrap import round_at_random
+from bayescr.inference.seeds import stream
 from bayescr.likelihoods.arrays import Floats, Ints
 from bayescr.likelihoods.base import Likelihood, Sample
 from bayescr.likelihoods.table import TableLikelihood
@@ -22,7 +23,7 @@ def simulate(
     params: Mapping[str, float] | pd.Series | None,
     random_seed: int | None,
 ) -> Captures:
-    rng = np.random.default_rng(random_seed)
+    rng = stream(random_seed, "simulation")
     if params is None:
         fit = fitting.fit(spec, "ml")
         likelihood, theta, growth = fit.fitted_likelihood(), fit.estimate.theta, np.ones(1)

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from bayescr.inference.seeds import stream
 from bayescr.inference.size_prior import SizePrior
 from bayescr.likelihoods.arrays import BLOCK, Floats, blocks, sum_by
 from bayescr.likelihoods.base import Cells, Evaluation, Likelihood
@@ -35,12 +36,9 @@ class MissedUnits:
     def is_exact(self) -> bool:
         return len(self.thetas) * len(self.likelihood.weights) <= EXACT_UP_TO
 
-    def _rng(self, purpose: int) -> np.random.Generator:
-        return np.random.default_rng([self.seed, purpose])
-
     def by_stratum(self, moments: Evaluation, prior: SizePrior | None) -> tuple[Floats, Any]:
         """The rate and the number missed, each (draws, strata)."""
-        rng = self._rng(0)
+        rng = stream(self.seed, "missed")
         if self.is_exact:
             stratum, strata = self.likelihood.stratum, self.likelihood.n_strata
             rate = np.concatenate(
@@ -65,7 +63,7 @@ class MissedUnits:
         if len(keys) == len(np.unique(stratum)):
             return sum_by(missed[:, stratum], group, cells.n_groups)
 
-        parts, rng = cells._replace(group=part, n_groups=len(keys)), self._rng(2)
+        parts, rng = cells._replace(group=part, n_groups=len(keys)), stream(self.seed, "groups")
         mean, spread = self.moments(parts)
         if self.is_exact:
             rates = np.concatenate([sum_by(r, part, len(keys)) for _, r in self._cell_rates(cells)])
@@ -80,7 +78,7 @@ class MissedUnits:
 
     def totals(self, cells: Cells, rate: Floats, ratio: Floats, *, exact: bool) -> Floats:
         """The missed units' total of `cells.value`, (draws, groups)."""
-        rng = self._rng(2)
+        rng = stream(self.seed, "groups")
         if not exact:
             mean, spread = self.moments(cells)
             counting = self.moments(cells._replace(value=cells.value**2))[0]
@@ -112,7 +110,7 @@ class MissedUnits:
         return mean, spread
 
     def _row_rates(self) -> Iterator[tuple[slice, Floats]]:
-        rng, weights = self._rng(1), self.likelihood.weights
+        rng, weights = stream(self.seed, "rows"), self.likelihood.weights
         single = bool((weights == 1).all())
         for draws in blocks(len(self.thetas), self.likelihood.width):
             rates = self.likelihood.odds(self.thetas[draws])
@@ -124,7 +122,7 @@ class MissedUnits:
 
     def _cell_rates(self, cells: Cells) -> Iterator[tuple[slice, Floats]]:
         """The very same row rates, each shared among its cells by a Dirichlet draw."""
-        rng, rows = self._rng(3), len(self.likelihood.weights)
+        rng, rows = stream(self.seed, "cells"), len(self.likelihood.weights)
         for draws, rates in self._row_rates():
             for part in blocks(len(rates), len(cells.row), budget=4 * BLOCK):
                 shares = rng.standard_gamma(cells.count, (part.stop - part.start, len(cells.row)))

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from bayescr.errors import DataError, check_choice, check_count, listing, warn
 from bayescr.inference import bootstrap
 from bayescr.inference.profile import profile_interval
+from bayescr.inference.seeds import stream
 from bayescr.likelihoods.arrays import Floats
 from bayescr.likelihoods.conditional import ConditionalLikelihood
 from bayescr.results.specification import Grouping
@@ -151,7 +152,7 @@ def replicate_sizes(
         cells.value[order],
         cells.n_groups,
         replicates,
-        np.random.default_rng(random_seed),
+        stream(random_seed, "bootstrap"),
     )
 
 

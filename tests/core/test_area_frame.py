@@ -123,8 +123,8 @@ def test_selection_probabilities_are_latent_in_the_posterior():
 def test_probabilities_known_outright():
     frame = table({"10": 20, "01": 300, "11": 30}).frame.assign(p=0.1)
     data = bcr.Captures(frame, ["a", "b"], count="count")
-    # The odds of the census's coverage solve 330/c = 350·1.1111/(c·1.1111 + 0.1111), with 1/9 known.
-    odds = 330 * (1 / 9) / (20 * (10 / 9))
+    # With the sample's odds known to be 1/9, the census's odds c solve 330/350 = 10c/(10c + 1).
+    odds = 330 / 200
     seen = 1 - 0.9 / (1 + odds)
     assert total(bcr.AreaFrame(data, area="a", probabilities="p").fit())[
         "estimate"

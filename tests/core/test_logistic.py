@@ -163,9 +163,11 @@ def test_idle_lists_are_left_out_of_their_stratum():
 @pytest.mark.parametrize("behavior", [False, True])
 def test_bootstrap_matches_the_asymptotic_variance_in_a_large_sample(behavior):
     frame = units(20_000, lists=3).frame.assign(x=lambda f: f["x"] // 10)
-    fit = bcr.Logistic(bcr.Captures(frame, ["t1", "t2", "t3"]), "x", behavior=False).fit()
-    if behavior:
-        fit = bcr.Logistic(fit.data, "0", shared="x", behavior=True).fit()
+    data = bcr.Captures(frame, ["t1", "t2", "t3"])
+    model = (
+        bcr.Logistic(data, "0", shared="x", behavior=True) if behavior else bcr.Logistic(data, "x")
+    )
+    fit = model.fit()
     options = {"by": "kind", "interval": "bootstrap", "replicates": 1500, "random_seed": 0}
     drawn, formula = fit.population_size(**options), fit.population_size(by="kind")
     assert drawn["se"].to_numpy() == pytest.approx(

@@ -220,7 +220,7 @@ def test_effective_size_of_importance_sampling_is_honest():
 def test_smoothing_keeps_the_order_of_the_weights():
     ratios = np.random.default_rng(0).exponential(0.9, 20_000)  # weights with a Pareto k of 0.9
     weights, k = importance.smoothed_weights(ratios)
-    assert ratios.argmax() == weights.argmax() or weights[ratios.argmax()] == weights.max()
+    assert weights[ratios.argmax()] == weights.max()
     assert k == pytest.approx(0.9, abs=0.25)
 
 
@@ -274,7 +274,8 @@ def test_compare():
 
 def run_script(path, code):
     path.write_text(
-        f"import sys\nimport bayescr as bcr\nmodel = bcr.Logistic(bcr.datasets.load('finland'))\n{code}"
+        "import sys\nimport bayescr as bcr\n"
+        f"model = bcr.Logistic(bcr.datasets.load('finland'))\n{code}"
     )
     return subprocess.run([sys.executable, path], capture_output=True, text=True, check=True).stdout
 

@@ -14,8 +14,7 @@ MODEL_5 = {"t3": ["R1", "R2", "R4"], "t4": ["R3", "R4", "R5"]}
 
 
 def poisson_glm(data, design):
-    fit = sm.GLM(data.counts, np.asarray(design, float), sm.families.Poisson()).fit(tol=1e-12)
-    return fit
+    return sm.GLM(data.counts, np.asarray(design, float), sm.families.Poisson()).fit(tol=1e-12)
 
 
 def test_loglinear_is_a_poisson_regression():
