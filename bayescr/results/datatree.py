@@ -9,6 +9,7 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from bayescr.inference.seeds import stream
 from bayescr.likelihoods.arrays import BLOCK, Floats, Ints, blocks
 from bayescr.likelihoods.base import Likelihood
 from bayescr.results import units
@@ -111,7 +112,7 @@ def _by_unit(posterior: "Posterior") -> dict[str, xr.Dataset]:
 
 def _predict(likelihood: Likelihood, thetas: Floats, records: Ints, seed: int) -> Any:
     """(draws, units): a new profile for each unit, given that it is observed."""
-    rng, row = np.random.default_rng([seed, 301]), likelihood.records.row[records]
+    rng, row = stream(seed, "posterior predictive"), likelihood.records.row[records]
     sizes, places = np.bincount(row, minlength=len(likelihood.weights)), np.argsort(row)
     kinds = np.empty((len(thetas), len(row)), np.int32)
     for part in blocks(len(thetas), max(likelihood.width, len(row)), budget=8 * BLOCK):

@@ -13,6 +13,7 @@ from scipy.special import gammaincc, ndtr
 from bayescr.data.columns import TOTAL, Names
 from bayescr.errors import DataError, check_choice, check_level
 from bayescr.inference.missed import poisson
+from bayescr.inference.seeds import stream
 from bayescr.likelihoods.arrays import Floats
 from bayescr.likelihoods.base import Cells, Missed
 from bayescr.priors import Prior
@@ -145,7 +146,7 @@ def _sizes(
 
 def _posterior_at(posterior: Posterior, ratio: float | Prior) -> Posterior:
     """Thinning or adding to the Poisson draws keeps them Poisson, and at ξ = 1 unchanged."""
-    rng, draws = np.random.default_rng([posterior.random_seed, 200]), len(posterior.theta)
+    rng, draws = stream(posterior.random_seed, "dependence"), len(posterior.theta)
     if isinstance(ratio, Prior):
         ratios = rng.permutation(_quantiles(ratio, draws))[:, None]
     else:

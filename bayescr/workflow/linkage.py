@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayescr.data.columns import TOTAL
 from bayescr.errors import DataError, check_level, listing
+from bayescr.inference.seeds import stream
 from bayescr.likelihoods.arrays import Floats
 from bayescr.likelihoods.conditional import ConditionalLikelihood
 from bayescr.likelihoods.unit import UnitLikelihood
@@ -88,7 +89,7 @@ def _corrected(
     noise = _linkage_variance(by_stratum, listed, links + gained, missed, false)
     if isinstance(result, Posterior):
         draws = factor * result.size_draws()
-        draws += np.random.default_rng([result.random_seed, 201]).normal(0, noise**0.5, len(draws))
+        draws += stream(result.random_seed, "linkage").normal(0, noise**0.5, len(draws))
         return row | {"observed": observed} | describe_draws(np.maximum(draws, observed), level)
     hidden, variance = factor * row["estimate"] - observed, (factor * row["se"]) ** 2 + noise
     if hidden < NOTHING:

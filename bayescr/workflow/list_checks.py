@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,10 +26,9 @@ def leave_one_list_out(
     *,
     level: float = 0.95,
     method: str | None = None,
-    draws: int | None = None,
-    chains: int | None = None,
     random_seed: int | None = None,
     n_jobs: int = 1,
+    **sampler: Any,
 ) -> pd.DataFrame:
     """The total N without each list in turn, from the model less that list's terms.
 
@@ -38,7 +38,7 @@ def leave_one_list_out(
         A model of three or more lists, or a result of one.
     method
         Any method of `fit` or `sample`. By default a result's own, or "ml" for a model.
-    draws, chains, random_seed, n_jobs
+    random_seed, n_jobs, **sampler
         As in `prior_sensitivity`.
 
     Returns
@@ -48,7 +48,8 @@ def leave_one_list_out(
         list. A fit that fails gives a warning and a row of NaN; see `attrs["failures"]`.
     """
     spec = _divisible(model, "leave_one_list_out")
-    refit = Refit.like(model, method, level, draws, chains, random_seed)
+    refit = Refit.like(model, method, level, random_seed, sampler)
+    spec = spec.with_priors(spec.priors if refit.uses_priors else None)
     variants: dict[str, Variant] = {
         name: partial(_left_out, spec, name) for name in spec.data.lists
     }
@@ -60,10 +61,9 @@ def known_size_check(
     *,
     level: float = 0.95,
     method: str | None = None,
-    draws: int | None = None,
-    chains: int | None = None,
     random_seed: int | None = None,
     n_jobs: int = 1,
+    **sampler: Any,
 ) -> pd.DataFrame:
     """Estimate each list's size from the other lists, beside its true size.
 
@@ -78,8 +78,9 @@ def known_size_check(
         `covers` the known size.
     """
     spec = _divisible(model, "known_size_check")
-    refit = Refit.like(model, method, level, draws, chains, random_seed)
-    spec = spec.with_priors({key: prior for key, prior in spec.priors.items() if key != "N"})
+    refit = Refit.like(model, method, level, random_seed, sampler)
+    priors = {key: prior for key, prior in spec.priors.items() if key != "N"}
+    spec = spec.with_priors(priors if refit.uses_priors else None)
     data, known, variants = spec.data, [], {}
     for name, on in zip(data.lists, data.on_list.T, strict=True):
         recaptured = on & (data.on_list.sum(axis=1) > 1)

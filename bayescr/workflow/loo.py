@@ -17,7 +17,8 @@ from bayescr.results import units
 from bayescr.results.posterior import Posterior
 from bayescr.results.specification import Specification
 from bayescr.workflow.compare import labelled
-from bayescr.workflow.refits import specification
+
+_LEAST_DRAWS = 100
 
 
 class _Pointwise(NamedTuple):
@@ -54,8 +55,8 @@ def compare_loo(
     for label, result in results.items():
         if not isinstance(result, Posterior):
             raise DataError(f"'{label}' is a point fit, and LOO needs draws. Use sample(), or aic.")
-        if result.method != "external":
-            specification(result, "compare_loo")
+        if len(result.theta) < _LEAST_DRAWS:
+            raise DataError(f"'{label}' has too few draws for LOO. Sample {_LEAST_DRAWS} or more.")
     counts, records = _aligned({label: result.spec for label, result in results.items()})
     found = {label: _pointwise(result) for label, result in results.items()}
     elpd = np.array([found[label].elpd[records[label]] for label in results])

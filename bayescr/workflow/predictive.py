@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayescr.data.columns import Names
 from bayescr.errors import DataError, check_count, check_level
-from bayescr.families.sampling import seed_of
+from bayescr.inference.seeds import stream
 from bayescr.inference.size_prior import SizePrior
 from bayescr.inference.target import Target
 from bayescr.likelihoods.arrays import BLOCK, Floats, blocks
@@ -69,7 +69,7 @@ def predictive_check(
     check_count("replicates", replicates, 2)
     if random_seed is None and not isinstance(result, PointFit):
         random_seed = result.random_seed
-    rng = np.random.default_rng([seed_of(random_seed), 300])
+    rng = stream(random_seed, "predictive check")
 
     observed = table.count(table.likelihood.records)
     drawn, expected, exceeds = _replicate(result, table, observed, replicates, rng)

@@ -8,9 +8,9 @@ from scipy.special import logit
 
 from bayescr.errors import DataError, check_count, check_level
 from bayescr.families.model import Model
-from bayescr.families.sampling import seed_of
 from bayescr.inference.missed import LARGEST_RATE, MissedUnits
 from bayescr.inference.prior_density import CoefficientPriors
+from bayescr.inference.seeds import seed_of, stream
 from bayescr.likelihoods.arrays import BLOCK, Floats, Ints, blocks, sum_by
 from bayescr.likelihoods.base import Likelihood, Sample
 from bayescr.priors import Prior
@@ -88,7 +88,7 @@ def prior_predictive(
     seed, on_size = seed_of(random_seed), spec.in_force.on_size
     if on_size is None and (spec.data.counts % 1).any():
         raise DataError("Fractional counts cannot be drawn again. Give the model a prior on N.")
-    rng, table = np.random.default_rng([seed, 302]), Tabulation.of(spec, spec.likelihood)
+    rng, table = stream(seed, "prior predictive"), Tabulation.of(spec, spec.likelihood)
     likelihood, thetas = table.likelihood, _coefficients(spec.in_force.on_coefficients, draws, rng)
     observed = np.bincount(likelihood.stratum, likelihood.weights).astype(np.int64)
 

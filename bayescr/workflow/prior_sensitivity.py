@@ -30,10 +30,9 @@ def prior_sensitivity(
     grid: Mapping[str, Iterable[Any]] | None = None,
     level: float = 0.95,
     method: str = "nuts",
-    draws: int | None = None,
-    chains: int | None = None,
     random_seed: int | None = None,
     n_jobs: int = 1,
+    **sampler: Any,
 ) -> pd.DataFrame:
     """The total N under each of several priors.
 
@@ -49,10 +48,11 @@ def prior_sensitivity(
         `{key: [prior, ...]}`, for a row for each combination.
     method
         "nuts", "importance" or "map".
-    draws, chains, random_seed
-        As in `sample`. Given a posterior, they are its own by default.
     n_jobs
-        How many fits run at once.
+        How many fits run at once; −1 for one on each core.
+    random_seed, **sampler
+        `draws`, `chains`, `tune` and `target_accept`, as in `sample`. Given a posterior, the seed,
+        draws and chains are its own by default.
 
     Returns
     -------
@@ -70,7 +70,7 @@ def prior_sensitivity(
     """
     spec = specification(model, "prior_sensitivity")
     check_choice("method", method, [*SAMPLERS, "map"])
-    refit = Refit.like(model, method, level, draws, chains, random_seed)
+    refit = Refit.like(model, method, level, random_seed, sampler)
     variants = _named(priors) | _combinations(grid)
     if priors is None and grid is None:
         variants = _default_variants(spec)

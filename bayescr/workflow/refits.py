@@ -18,6 +18,7 @@ from bayescr.errors import (
 )
 from bayescr.families import fitting, sampling
 from bayescr.families.model import Model
+from bayescr.inference.seeds import seed_of
 from bayescr.results.point import PointFit
 from bayescr.results.posterior import Posterior
 from bayescr.results.result import Result
@@ -55,10 +56,11 @@ def specification(source: object, purpose: str) -> Specification:
     """The model behind a model or a result, if fitting it again gives the same kind of result."""
     if not isinstance(source, Model | Result):
         raise DataError(f"{purpose} takes a model or its result, not {type(source).__name__}.")
-    if isinstance(source, Result) and source.method not in (*POINT_METHODS, *SAMPLERS):
+    # An average over models, or the user's own PyMC model, has priors that the specification lacks.
+    if isinstance(source, Posterior) and not source.log_prior.shape[1]:
         raise DataError(
-            f"{purpose} works from one bayescr model, which cannot reproduce a {source.label}. "
-            "Pass a model."
+            f"{purpose} works from one model, which cannot reproduce a {source.label}. Pass a "
+            "model; an average has scale_sensitivity instead."
         )
     return source.spec
 
@@ -72,6 +74,7 @@ class Refit:
     draws: int
     chains: int
     random_seed: int
+    settings: sampling.NutsSettings
 
     @classmethod
     def like(
@@ -79,25 +82,32 @@ class Refit:
         source: Model | Result,
         method: str | None,
         level: float,
-        draws: int | None,
-        chains: int | None,
         random_seed: int | None,
+        sampler: Mapping[str, Any],
     ) -> Self:
         """The user's options, checked. Those left out follow the source."""
         method = method or (source.method if isinstance(source, Result) else "ml")
         check_choice("method", method, [*POINT_METHODS, *SAMPLERS])
         check_level(level)
-        if method in POINT_METHODS and (draws, chains) != (None, None):
-            raise DataError(f"draws= and chains= are for sampling, not for method='{method}'.")
-        own_draws, own_chains = 1000, 4
+        options: dict[str, Any] = {"draws": 1000, "chains": 4, "tune": None, "target_accept": None}
+        given = {name: value for name, value in sampler.items() if value is not None}
+        for name in given:
+            if name not in options:
+                raise DataError(f"There is no option {name}=. Sampling takes {listing(options)}.")
+            if method in POINT_METHODS:
+                raise DataError(f"{name}= is for sampling. Leave it out with method='{method}'.")
         if isinstance(source, Posterior):
-            own_draws, own_chains = len(source.theta) // source.chains, source.chains
+            options |= {"draws": len(source.theta) // source.chains, "chains": source.chains}
             random_seed = source.random_seed if random_seed is None else random_seed
-        draws = own_draws if draws is None else draws
-        chains = own_chains if chains is None else chains
+        draws, chains, tune, target_accept = (options | given).values()
         check_count("draws", draws, 4)
         check_count("chains", chains)
-        return cls(method, level, draws, chains, sampling.seed_of(random_seed))
+        settings = sampling.NutsSettings.of(tune, target_accept, None, False, method)
+        return cls(method, level, draws, chains, seed_of(random_seed), settings)
+
+    @property
+    def uses_priors(self) -> bool:
+        return self.method not in ("ml", "em")
 
     def table(self, specs: Mapping[Any, Variant], name: str, n_jobs: int) -> pd.DataFrame:
         """A row for each model, in an index with this name."""
@@ -111,7 +121,9 @@ class Refit:
         if self.method in POINT_METHODS:
             result = fitting.fit(spec, self.method)
         else:
-            result = sampling.sample(spec, self.draws, self.chains, self.random_seed, self.method)
+            result = sampling.sample(
+                spec, self.draws, self.chains, self.random_seed, self.method, self.settings
+            )
         return dict(result.population_size(self.level).loc[TOTAL])
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
-from support import exact_posterior, quietly, total
+from support import exact_posterior, quietly, table, total
 
 import bayescr as bcr
 from bayescr import Prior
@@ -87,6 +87,7 @@ def test_workers_give_the_same_table():
         ({"method": "ml"}, "method"),
         ({"method": "map", "draws": 10}, "for sampling"),
         ({"n_jobs": 0}, "n_jobs"),
+        ({"drawz": 10}, "no option drawz"),
     ],
 )
 def test_bad_input_is_refused_before_any_fit(options, message):
@@ -101,3 +102,25 @@ def test_power_scaling_finds_a_prior_in_conflict_with_the_data():
     assert "conflict" in bcr.power_scaling(firm.sample(**QUICK)).loc["N", "diagnosis"]
     with pytest.raises(bcr.DataError, match="no prior to scale"):
         bcr.power_scaling(model.with_priors({"intercept": Prior("Flat")}).sample(**QUICK))
+
+
+def test_an_average_over_models_is_not_mistaken_for_one_model():
+    cells = {"100": 90, "010": 70, "001": 60, "110": 30, "101": 25, "011": 20, "111": 12}
+    with quietly():
+        average = bcr.search(table(cells)).average(random_seed=1)
+    for refit in (bcr.prior_sensitivity, bcr.leave_one_list_out, bcr.prior_predictive):
+        with pytest.raises(bcr.DataError, match="works from one model"):
+            refit(average)
+    assert bcr.dependence_sensitivity(average).loc[1].to_dict() == total(average).to_dict()
+
+
+def test_nuts_refits_without_recompiling(monkeypatch):
+    import nutpie
+
+    model = bcr.DualSystem(bcr.Captures.from_totals(60, 50, 20))
+    post = model.sample(random_seed=1, progressbar=False)
+    monkeypatch.delattr(nutpie, "compile_pymc_model")
+    found = bcr.prior_sensitivity(post)
+    assert not found.attrs["failures"]
+    assert found.loc["default"].to_dict() == total(post).to_dict()
+    assert found["se"].nunique() == 3
