@@ -13,4 +13,8 @@ bayescr describe cases.xlsx --lists insurer,doctor --strata year
 
 def describe(source: Input) -> None:
     """Show how the data were read, with list sizes, overlaps and strata."""
-    print(in_flags(source.read().describe()))
+    data = source.read()
+    text = data.describe()
+    for sentence in (*data.reading, *data.notes):
+        text = text.replace(sentence, in_flags(sentence))
+    print(text)

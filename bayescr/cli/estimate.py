@@ -125,7 +125,7 @@ def estimate(
         body = printing.sections(results, coefficients=fitting.coefficients)
         print(Summary(model.spec.title, [*opening, *body]))
     output.write_fit(results[-1].result, fitting.total)
-    output.write_report(results, seed, failure)
+    output.write_report({f.result.label: f for f in results}, seed, failure)
 
 
 def _check(choice: ModelFlags, fitting: Fitting, sampling: Sampling) -> None:

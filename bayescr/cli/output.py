@@ -1,6 +1,6 @@
 """The flags that say what to show and where to write it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -53,12 +53,11 @@ class Output:
             say(f"Saved {self.save}: {result.label}.")
 
     def write_report(
-        self, found: Sequence[Findings], seed: int, failure: Text = None, search: Any = True
+        self, found: Mapping[str, Findings], seed: int, failure: Text = None, search: Any = True
     ) -> None:
         if self.report is not None:
             from bayescr.workflow.report import write_report
 
-            labelled = {f.result.label: f for f in found}
             remarks = [failure] if failure else []
-            write_report(labelled, self.report, seed, search, remarks=remarks, reword=in_flags)
+            write_report(found, self.report, seed, search, remarks=remarks, reword=in_flags)
             say(f"Wrote {self.report}.")

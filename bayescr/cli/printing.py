@@ -31,8 +31,8 @@ def sections(found: Sequence[Findings], *, coefficients: bool = False) -> list[S
     if coefficients:
         parts += [(f"Coefficients: {f.result.label}", f.written_coefficients()) for f in found]
     parts.append(("Assumption", in_flags(result.assumption)))
-    lines = [*result.spec.terms, *(line for f in found for line in f.remarks())]
-    parts.append(("Model", [in_flags(line) for line in lines]))
+    remarks = [in_flags(line) for f in found for line in f.remarks()]
+    parts.append(("Model", [*result.spec.terms, *remarks]))
     if found[-1].uses_priors:
         parts.append(("Priors", result.spec.in_force.lines()))
     if result.data.notes:

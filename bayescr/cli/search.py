@@ -113,7 +113,8 @@ def search(source: Input, searching: Searching, averaging: Averaging, output: Ou
         output.write_fit(average.result)
     if output.report is not None:
         best = Findings.of(ranked.best.fit(), output.level, by=split(output.by), seed=seed)
-        output.write_report([best] if average is None else [best, average], seed, search=ranked)
+        found = {"the chosen model": best} | ({"the average": average} if average else {})
+        output.write_report(found, seed, search=ranked)
 
 
 def _summary(ranked: Any, average: Findings | None, bootstrap: Any) -> Summary:

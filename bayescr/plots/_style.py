@@ -63,7 +63,7 @@ def legend(
     """Above the plot, where it hides nothing."""
     ax.legend(
         [handle for handle, _ in entries],
-        [plain(label, 60) for _, label in entries],
+        [plain(label, 90 if columns == 1 else 55) for _, label in entries],
         title=title and plain(title),
         loc="lower left",
         bbox_to_anchor=(0, 1),
@@ -113,7 +113,7 @@ def number_axis(ax: Axes, which: str, label: str, values: Any = None) -> None:
     else:
         axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,.10g}" if x < 1e9 else f"{x:.3g}"))
-    axis.set_label_text(plain(label))
+    axis.set_label_text(plain(label, 80))
 
 
 def category_axis(ax: Axes, labels: Iterable[object], name: object = None) -> None:
@@ -126,7 +126,7 @@ def category_axis(ax: Axes, labels: Iterable[object], name: object = None) -> No
     slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks(range(0, len(texts), step), texts[::step], **(slant if crowded else {}))
     ax.set_xlim(-0.6, len(texts) - 0.4)
-    ax.set_xlabel(plain(name or ""))
+    ax.set_xlabel(plain(name or "", 80))
 
 
 def require(table: Any, columns: Sequence[str], source: str) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from matplotlib.ticker import PercentFormatter
 from bayescr.data.columns import Names, as_names, find_column, numeric_column
 from bayescr.errors import DataError, listing
 from bayescr.plots import _style
-from bayescr.plots._style import PALE, SKY, plain
+from bayescr.plots._style import PALE, SKY
 
 _FEW_VALUES = 6  # a number with no more values than this is drawn as categories
 _MOST_POINTS = 150
@@ -41,6 +41,11 @@ def capture_probability(
             if other != name
         }
         new = pd.DataFrame({name: values, **held})
+        rates, strata = spec.options.get("rates"), spec.options.get("design_strata")
+        if rates not in (None, strata):  # A design stratum and its rate go together.
+            leads, follows = (rates, strata) if name == rates else (strata, rates)
+            new[follows] = new[leads].map(frame.groupby(leads, observed=True)[follows].first())
+            del held[follows]
         said = [f"{k} = {v:.3g}" if isinstance(v, float) else f"{k} = {v}" for k, v in held.items()]
         caption = f"{name}, at {listing(said, 5, quote=False)}" if held else name
     x = (frame if new is None else new)[name]
@@ -68,9 +73,11 @@ def capture_probability(
                 else _style.draw_intervals(ax, x + shift, table, place)
             )
         entries.append((handle, own))
-    if not continuous:
-        _style.category_axis(ax, values)
-    ax.set(xlabel=plain(caption, 80), ylim=(-0.01, 1.01))
+    if continuous:
+        _style.number_axis(ax, "x", caption, x)
+    else:
+        _style.category_axis(ax, values, caption)
+    ax.set_ylim(-0.01, 1.01)
     _chance_axis(ax, "Chance of capture", level)
     _style.legend(ax, entries, columns=5)
     return ax

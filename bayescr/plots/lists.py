@@ -109,8 +109,8 @@ def cells(table: Any, *, ax: Axes | None = None) -> Axes:
     )
     if outside.any():
         handle = mark(outside, observed, marker="X", markersize=7, color=ORANGE, clip_on=False)
-        entries.append((handle, "Observed, outside the interval"))
-    _style.legend(ax, entries)
+        entries.append((handle, "Outside the interval"))
+    _style.legend(ax, entries, columns=4)
     return ax
 
 
@@ -126,6 +126,6 @@ def _count_axis(ax: Axes, which: str, label: str, largest: float) -> None:
     (ax.set_xscale if which == "x" else ax.set_yscale)("function", functions=functions)
     roots = MaxNLocator(6).tick_values(0, np.sqrt(largest))
     axis = ax.xaxis if which == "x" else ax.yaxis
-    axis.set_ticks(sorted({round(float(f"{root**2:.1g}")) for root in roots}))
+    axis.set_ticks(sorted({round(float(f"{root**2:.2g}")) for root in roots}))
     axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,.0f}"))
     ax.set(**{f"{which}lim": (0, 1.08 * largest), f"{which}label": f"{label} (square-root scale)"})

@@ -14,7 +14,7 @@ from bayescr.plots._style import BLUE, GREY, INK, PALE, SIZE, SKY, plain
 
 _SIZE_COLUMNS = ("observed", "estimate", "lower", "upper")
 _TAIL = 0.004  # the share of draws left out at each end, at most
-_BINS = 50
+_BINS = 40
 
 
 def posterior(result: Any, fit: Any = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
@@ -41,10 +41,11 @@ def posterior(result: Any, fit: Any = None, *, level: float = 0.95, ax: Axes | N
     ax = _style.axes(ax)
     _style.number_axis(ax, "x", SIZE, extent)
     heights, edges = _histogram(draws, low, high, logarithmic=ax.get_xscale() == "log")
-    entries = [(ax.stairs(heights, edges, fill=True, color=SKY, alpha=0.6), "Posterior")]
+    ax.stairs(heights, edges, fill=True, color=SKY, alpha=0.6)
+    entries = []
     for place, ((owner, _), total) in enumerate(zip(rows, totals, strict=True)):
         row = total.iloc[0]
-        name = "Median" if owner is result else owner.label[0].upper() + owner.label[1:]
+        name = "Posterior median" if owner is result else owner.label[0].upper() + owner.label[1:]
         label = (
             f"{name} {row.estimate:,.0f}; {_style.interval_name(level, row.interval)} "
             f"{row.lower:,.0f} to {row.upper:,.0f}"
@@ -53,14 +54,15 @@ def posterior(result: Any, fit: Any = None, *, level: float = 0.95, ax: Axes | N
             (_style.draw_intervals(ax, [-0.08 * (place + 1)], total, place, across=True), label)
         )
     if in_view:
-        entries.append(
-            (ax.axvline(observed, color=INK, linestyle=":"), f"{observed:,.0f} observed")
-        )
+        ax.axvline(observed, color=INK, linestyle=":")
+        ax.annotate(f" {observed:,.0f} observed", (observed, 0.98), va="top", fontsize="small")
     else:
-        ax.annotate(f"← {observed:,.0f} observed", (0, 0.9), xycoords="axes fraction")
+        ax.annotate(
+            f"← {observed:,.0f} observed", (0, 0.9), xycoords="axes fraction", fontsize="small"
+        )
     ax.set(ylim=(-0.08 * (len(rows) + 0.8), 1.04), yticks=[])
     ax.spines["left"].set_visible(False)
-    _style.legend(ax, entries[1:] + entries[:1])
+    _style.legend(ax, entries, columns=1)
     return ax
 
 
@@ -77,7 +79,7 @@ def forest(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     table = _style.require(table, _SIZE_COLUMNS, "compare()")
     ax = _style.axes(ax, height=1.4 + 0.42 * len(table))
     values = table[["estimate", "lower", "upper"]].to_numpy(float)
-    kinds = table.get("interval", pd.Series(index=table.index)).fillna("").to_numpy(str)
+    kinds = np.broadcast_to(np.asarray(table.get("interval", ""), str), len(table))
     _style.number_axis(ax, "x", SIZE, values)
     entries, estimated = [], np.isfinite(values[:, 0])
     for place, kind in enumerate(dict.fromkeys(kinds[estimated])):
@@ -94,6 +96,8 @@ def forest(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     if len(observed) == 1 and left - observed[0] <= right - left:
         line = ax.axvline(observed[0], color=INK, linestyle=":")
         entries.append((line, f"{observed[0]:,.0f} observed"))
+    elif len(observed) == 1:
+        ax.set_xlabel(f"{ax.get_xlabel()}, with {observed[0]:,.0f} observed")
     labels = [", ".join(map(str, x)) if isinstance(x, tuple) else x for x in table.index]
     ax.set_yticks(range(len(table)), [plain(label, 34) for label in labels], fontsize="small")
     ax.set_ylim(len(table) - 0.4, -0.6)

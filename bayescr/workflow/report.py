@@ -116,6 +116,7 @@ def write_report(
     page = environment.from_string(template).render(
         title=title or "Population size estimate",
         subtitle=report_sections.in_brief(subject.data),
+        notes=subject.data.notes,
         cards=report_sections.cards(subject),
         warnings=dict.fromkeys([*remarks, *(x for f in found.values() for x in f.warnings)]),
         sections={heading: section(write, subject) for heading, write in writers.items()},

@@ -53,7 +53,8 @@ def priors(subject: Subject) -> Blocks:
         yield missing("Maximum likelihood uses no priors. Add a posterior to the report.")
         return
     if isinstance(main.result, ModelAverage):
-        sizes = main.result.scale_sensitivity.rename(lambda x: f"interactions: {x:g} times as wide")
+        sizes = main.result.scale_sensitivity.sort_index(key=lambda x: x != 1, kind="stable")
+        sizes = sizes.rename(lambda x: "as fitted" if x == 1 else f"{x:g} times as wide")
         how = "The average, repeated with narrower and wider priors on the interactions."
     else:
         method = "map" if main.result.method == "map" else "importance"

@@ -33,6 +33,14 @@ def written(table: pd.DataFrame, decimals: int = 1, level: float | None = None) 
     return pd.DataFrame(rows, table.index, ["observed", "estimate", "se", limits])
 
 
+def _shares_of(completeness: pd.DataFrame, size: pd.Series) -> pd.DataFrame:
+    """Completeness against a total that is already known, which saves a second bootstrap."""
+    seen = completeness["observed"]
+    return completeness.assign(
+        lower=seen / size.upper, upper=seen / size.lower, interval=size.interval
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Findings:
     """What one result says, at one level and with one kind of interval."""
@@ -75,7 +83,10 @@ class Findings:
             totals = None
             if total is not None:
                 totals = result.population_total(total, level, by=by, **options)
-            completeness = result.completeness(level, **options)
+            if bootstrap and result.data.operating.all():
+                completeness = _shares_of(result.completeness(level), sizes.loc[TOTAL])
+            else:
+                completeness = result.completeness(level, **options)
         fresh = {str(warning.message): warning for warning in caught}
         for warning in fresh.values():
             warnings.warn_explicit(

@@ -23,7 +23,7 @@ _SVG = {"svg.fonttype": "none", "svg.hashsalt": "bayescr", "font.size": 10}
 
 
 class Block(NamedTuple):
-    kind: str  # heading, text, lines, warning, missing, quote, table or figure
+    kind: str  # heading, text, lines, notes, warning, missing, quote, table or figure
     content: Any
     caption: str = ""
     folded: bool = False

@@ -86,7 +86,7 @@ def data(subject: Subject) -> Blocks:
     captures = subject.data
     yield text(f"{in_brief(captures)}.")
     if captures.notes:
-        yield Block("lines", captures.notes)
+        yield Block("notes", captures.notes)
     caption = "Who was seen where. Each list's size is in brackets."
     yield figure(partial(plots.overlaps, captures), caption, 2.8 + 0.22 * len(captures.lists))
 
@@ -98,8 +98,7 @@ def completeness(subject: Subject) -> Blocks:
 
 
 def model(subject: Subject) -> Blocks:
-    specs = {(f.result.spec.title, f.result.spec.terms): None for f in subject.found.values()}
-    for title, terms in specs:
+    for title, terms in _by_model(subject):
         yield Block("heading", title)
         yield Block("lines", terms)
     for label, f in subject.found.items():
@@ -116,22 +115,30 @@ def diagnostics(subject: Subject) -> Blocks:
     for label, f in subject.found.items():
         yield Block("heading", label)
         warned = "Warnings: see the top of this page" if f.warnings else "Warnings: none"
-        yield Block("lines", [*f.remarks(), warned])
+        yield Block("notes", [*f.remarks(), warned])
 
 
 def methods(subject: Subject) -> Blocks:
-    sentences, described = [f"The data were {in_brief(subject.data)}."], None
-    for found in subject.found.values():
-        spec = found.result.spec
-        if described != (described := (spec.title, spec.terms)):
-            sentences.append(
-                f"Capture was modelled as follows. {'. '.join([spec.title, *spec.terms])}."
-            )
-        sentences += _how(found)
-    sentences += dict.fromkeys(f"Assumed: {f.result.assumption}" for f in subject.found.values())
+    sentences = [
+        f"We estimated the population size by capture-recapture, from {in_brief(subject.data)}."
+    ]
+    for (title, terms), alike in _by_model(subject).items():
+        sentences.append(f"The model was as follows. {'. '.join([title, *terms])}.")
+        assumed = alike[0].result.assumption.partition(". ")[0].rstrip(".")
+        sentences.append(
+            f"It assumes that {assumed[0].lower()}{assumed[1:]}; the data cannot prove this."
+        )
+        sentences += [sentence for found in alike for sentence in _how(found)]
     sentences.append(f"The software was bayescr {__version__}.")
     yield text("A paragraph to quote or adapt:")
     yield Block("quote", " ".join(sentences))
+
+
+def _by_model(subject: Subject) -> dict[tuple[str, tuple[str, ...]], list[Findings]]:
+    models: dict[tuple[str, tuple[str, ...]], list[Findings]] = {}
+    for found in subject.found.values():
+        models.setdefault((found.result.spec.title, found.result.spec.terms), []).append(found)
+    return models
 
 
 def _how(found: Findings) -> list[str]:

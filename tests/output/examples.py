@@ -1,0 +1,83 @@
+"""One small result of each kind, from made-up data."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from support import quietly, table
+
+import bayescr as bcr
+
+FEW_DRAWS = {"draws": 50, "chains": 2, "random_seed": 1}
+THREE_LISTS = {"100": 60, "010": 45, "001": 50, "110": 30, "101": 12, "011": 9, "111": 8}
+
+
+def units():
+    """Simulated farms, with identifiers in a column and in the index."""
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(
+        {
+            "größe/ha": rng.integers(1, 30, 150).astype(float),
+            "région": rng.choice(["Île/Nord", "Sud $1$"], 150),
+            "year": rng.choice([2001, 2002], 150),
+            "kind": rng.choice(["crop", "stock"], 150),
+            "rate": 0.5,
+            "segment": [f"SECRET-segment-{k % 9}" for k in range(150)],
+            "owner": [f"SECRET-owner-{k}" for k in range(150)],
+        },
+        index=[f"SECRET-index-{k}" for k in range(150)],
+    )
+    frame["área/1"] = (rng.random(150) < 0.5).astype(int)
+    frame["census"] = (rng.random(150) < 0.4 + frame["größe/ha"] / 80).astype(int)
+    seen = frame[frame["área/1"] + frame["census"] > 0]
+    return bcr.Captures(seen, ["área/1", "census"], strata=["région", "year"], notes=["Simulated."])
+
+
+def idle_list():
+    frame = table(THREE_LISTS).frame
+    later = pd.DataFrame({"a": [1, 0, 1], "b": [0, 1, 1], "count": [50, 40, 35], "year": 2})
+    both = pd.concat([frame.assign(year=1), later], ignore_index=True)
+    return bcr.Captures(both, ["a", "b", "c"], count="count", strata="year")
+
+
+def _two_lists(**options):
+    return bcr.DualSystem(bcr.Captures.from_totals(60, 50, 20), **options)
+
+
+def _area_frame(**options):
+    return bcr.AreaFrame(units(), "`größe/ha`", area="área/1", segment="segment", **options)
+
+
+_PRIORS = {"N": bcr.Prior.from_median(200, below=260), "a": bcr.Prior("Beta", alpha=4, beta=6)}
+RESULTS = {
+    "petersen": lambda: _two_lists().fit(),
+    "chapman": lambda: _two_lists(estimator="chapman").fit(),
+    "mode": lambda: _two_lists(priors=_PRIORS).fit("map"),
+    "logistic": lambda: bcr.Logistic(units(), "`größe/ha`").fit(),
+    "conditional": lambda: _area_frame(conditional=True).fit(),
+    "boundary": lambda: bcr.LogLinear(table(THREE_LISTS | {"011": 0, "111": 0}), "b:c").fit(),
+    "rasch": lambda: bcr.Rasch(idle_list()).fit(),
+    "posterior": lambda: _area_frame(rates="rate").sample(method="importance", **FEW_DRAWS),
+    "average": lambda: bcr.search(table(THREE_LISTS)).average(scales=[2], **FEW_DRAWS),
+}
+
+
+@cache
+def result(name):
+    with quietly():
+        return RESULTS[name]()
+
+
+def figures(fit):
+    """What a saved fit must still say in a later release, as JSON values."""
+    sizes = fit.population_size()
+    return {
+        "kind": type(fit).__name__,
+        "labels": [str(label) for label in (*sizes.index, *fit.params.index)],
+        "priors": fit.spec.in_force.table()["prior"].tolist(),
+        "warnings": list(fit.warnings),
+        "numbers": [
+            *sizes[["observed", "estimate", "se", "lower", "upper"]].to_numpy(float).ravel(),
+            *fit.params.clip(-1e300, 1e300),
+        ],
+    }

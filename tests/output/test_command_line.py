@@ -1,0 +1,274 @@
+import inspect
+import io
+import json
+import subprocess
+import sys
+from dataclasses import fields
+from types import SimpleNamespace
+
+import pytest
+from output.examples import THREE_LISTS
+from support import quietly, shared_file, table, total
+
+import bayescr as bcr
+from bayescr.cli import main
+from bayescr.cli.messages import in_flags
+from bayescr.cli.models import FAMILIES, ModelFlags
+from bayescr.cli.reading import Input
+
+QUICK = "--sampler importance --seed 1"
+NUMBERS = ["observed", "estimate", "se", "lower", "upper"]
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    table(THREE_LISTS).frame.to_csv("three.csv", index=False)
+    (tmp_path / "apart.csv").write_text("a,b,n\n1,0,15\n0,1,12\n")
+    (tmp_path / "coded.csv").write_text("a,b\n1,2\n2,1\n1,1\n")
+
+    def command(words, *more):
+        with pytest.raises(SystemExit) as stopped:
+            main([*words.split(), *map(str, more)])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=stopped.value.code, out=out, err=err)
+
+    return command
+
+
+def strict(done):
+    assert done.status == 0, done.err
+    return json.loads(done.out, parse_constant=pytest.fail)
+
+
+def assert_agrees(entry, expected):
+    assert [entry[name] for name in NUMBERS] == pytest.approx(expected[NUMBERS].tolist())
+
+
+def test_finland_prints_both_estimates_and_the_model_chosen(run):
+    done = run(f"estimate --example finland {QUICK}")
+    assert (done.status, done.err) == (0, "")
+    for words in ("N = 7,232.4 (se 95.4)", "credible interval", "Wald", "--model dual, because"):
+        assert words in done.out
+
+
+def test_golf_tees(run):
+    file, formula = shared_file("data/golftees_2.csv"), "distance + size + sex + exposure"
+    done = run(f"estimate {QUICK} --lists c1,c2 --formula", formula, file)
+    assert "N = 231.7 (se 43.9)" in done.out
+    assert "credible interval" in done.out
+
+
+def test_by_default_nuts_runs_and_only_json_reaches_standard_output():
+    command = [sys.executable, "-m", "bayescr", "estimate", "-", "--count", "n", "--json"]
+    text = "a,b,n\n1,0,2178\n0,1,1462\n1,1,1591\n"
+    done = subprocess.run([*command, "--seed", "1"], input=text, capture_output=True, text=True)
+    found = json.loads(done.stdout)
+    assert (list(found), found["posterior"]["method"]) == (["ml", "posterior"], "nuts")
+    assert found["ml"]["estimate"] == pytest.approx(3769 * 3053 / 1591)
+    error = 1.25 * 95.4 / found["posterior"]["diagnostics"]["ess_bulk"] ** 0.5  # of a median
+    assert found["posterior"]["estimate"] == pytest.approx(7232, abs=4 * error)
+
+
+def test_maximum_likelihood_imports_little():
+    code = (
+        "import atexit, sys; from bayescr.cli import main;"
+        "atexit.register(lambda: print(*sys.modules, file=sys.stderr));"
+        "main('estimate --example register --formula age --method ml'.split())"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    loaded = set(done.stderr.split())
+    assert "bayescr.cli" in loaded
+    assert not loaded & {"pymc", "matplotlib", "xarray", "arviz", "jinja2", "scipy.stats", "rich"}
+
+
+def test_every_option_of_the_reader_and_the_families_is_a_flag():
+    def parameters(function):
+        return set(inspect.signature(function).parameters) - {"path", "data", "priors"}
+
+    assert parameters(bcr.read_captures) <= {field.name for field in fields(Input)}
+    for family, takes in FAMILIES.values():
+        assert parameters(family) == takes - {"list_formula"}
+        assert takes <= {field.name for field in fields(ModelFlags)}
+
+
+@pytest.mark.parametrize(
+    ("example", "flags", "name", "build"),
+    [
+        (
+            "finland",
+            "--estimator chapman",
+            "dual",
+            lambda d: bcr.DualSystem(d, estimator="chapman"),
+        ),
+        (
+            "register",
+            "--formula diagnosis --list-formula Doctor=1 --shared age",
+            "logistic",
+            lambda d: bcr.Logistic(d, {"insurer": "diagnosis", "doctor": "1"}, shared="age"),
+        ),
+        ("ntd", "", "loglinear", bcr.LogLinear),
+        (
+            "ntd",
+            "--interactions R1:R2 --heterogeneity darroch",
+            "loglinear",
+            lambda d: bcr.LogLinear(d, "R1:R2", heterogeneity="darroch"),
+        ),
+        (
+            "ntd",
+            "--traits x=R1,R2,R4 --traits y=R3,R4,R5",
+            "rasch",
+            lambda d: bcr.Rasch(d, {"x": ["R1", "R2", "R4"], "y": ["R3", "R4", "R5"]}),
+        ),
+        (
+            "morehouse",
+            "--area area --formula x2 --rates rate --size size",
+            "area-frame",
+            lambda d: bcr.AreaFrame(d, "x2", area="area", rates="rate", size="size"),
+        ),
+    ],
+)
+def test_flags_build_the_model_that_python_does(run, example, flags, name, build):
+    found = strict(run(f"estimate --example {example} {flags} --method ml --level 0.9 --json"))
+    assert (list(found), found["ml"]["model"]) == (["ml"], name)
+    assert_agrees(found["ml"], total(build(bcr.datasets.load(example)).fit(), level=0.9))
+
+
+def test_priors_groups_totals_and_the_seed_reach_the_fit(run):
+    flags = f"estimate --example register --formula age --by diagnosis --total age {QUICK} --json"
+    more = "--interval bootstrap --replicates 40 --draws 500 --save fit.nc --prior"
+    found = strict(run(f"{flags} {more}", "N=LogNormal(median=2500, below=2600)"))
+    priors = {"N": bcr.Prior.from_median(2500, below=2600)}
+    model = bcr.Logistic(bcr.datasets.load("register"), "age", priors=priors)
+    posterior = model.sample(500, method="importance", random_seed=1)
+    assert_agrees(found["posterior"], total(posterior))
+    assert_agrees(
+        found["posterior"]["totals"][-1], posterior.population_total("age", by="diagnosis").iloc[-1]
+    )
+    options = {"by": "diagnosis", "interval": "bootstrap", "replicates": 40, "random_seed": 1}
+    assert_agrees(found["ml"]["groups"][0], model.fit().population_size(**options).iloc[0])
+    assert found["ml"]["completeness"][-1]["lower"] == pytest.approx(1559 / found["ml"]["upper"])
+    saved = bcr.load("fit.nc").population_size(by="diagnosis")
+    assert_agrees(found["posterior"]["groups"][0], saved.iloc[0])
+
+
+def test_reader_flags_and_standard_input(run, monkeypatch):
+    text = 'Title\nA;"B, late";n\n1;2;40\n2;1;30\n1;1;20\n'
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(text.encode("utf-16"))))
+    flags = "estimate - --count n --present 1 --absent 2 --header-row 2 --method ml --json --lists"
+    assert strict(run(flags, 'a,"b, late"'))["ml"]["estimate"] == pytest.approx(60 * 50 / 20)
+
+
+def test_lists_can_be_merged_or_dropped(run):
+    flags = "estimate three.csv --count count --method ml --json"
+    assert strict(run(f"{flags} --drop-lists c"))["ml"]["estimate"] == pytest.approx(110 * 92 / 38)
+    merged = strict(run(f"{flags} --merge-lists bc=b,c"))
+    assert merged["ml"]["estimate"] == pytest.approx(110 * 154 / 50)
+
+
+def test_without_an_ml_estimate_the_posterior_is_still_given(run):
+    flags = "estimate apart.csv --count n"
+    done = run(f"{flags} {QUICK} --json")
+    found = strict(done)
+    assert [found["ml"][name] for name in NUMBERS] == [27, None, None, None, None]
+    assert "no overlap" in found["ml"]["error"]
+    assert found["posterior"]["lower"] > 27
+    assert done.err.count("the prior sets the upper limit") == 1
+    assert "no maximum-likelihood estimate" in run(f"{flags} {QUICK}").out
+    done = run(f"{flags} --method ml --json")
+    assert (done.status, done.out) == (3, "")
+    assert "--estimator chapman; or use --method bayes" in done.err
+
+
+def test_a_limit_that_does_not_exist_is_null_with_a_warning(run, tmp_path):
+    (tmp_path / "thin.csv").write_text("a,b,n\n1,0,9\n0,1,9\n1,1,1\n")
+    x.csv --count n --method ml --interval bootstrap --replicates 40 --seed 1 --json")
+    found = strict(done)["ml"]
+    assert found["upper"] is None
+    assert found["replicates_without_estimate"] > 0.025 * 40
+    assert done.err.splitlines() == [f"Warning: {message}" for message in found["warnings"]]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("estimate", "Name a FILE"),
+        ("estimate nowhere.csv", "Cannot open nowhere.csv"),
+        ("estimate three.csv --example finland", "not both"),
+        ("estimate --example sweden", "--example sweden is not known"),
+        ("estimate --example finland --count n", "--count does not apply to --example"),
+        ("estimate coded.csv --lists a,b", "with --present 1 and --absent 2"),
+        ("estimate --example finland --model dual --formula x", "--formula does not apply"),
+        ("estimate --example ntd --formula year --interactions R1:R2", "No model takes all"),
+        ("estimate --example ntd --model dual", "Use --model loglinear"),
+        ("estimate --example ntd --traits R1,R2", "Write it as 'care=a,b'"),
+        ("estimate --example morehouse --rates rate", "with --area"),
+        ("estimate --example finland --method ml --draws 10", "--draws does not apply"),
+        ("estimate --example finland --method ml --prior N=Flat", "--prior does not apply"),
+        ("estimate --example finland --method bayes --interval wald", "--interval does not apply"),
+        ("estimate --example finland --replicates 10", "without --interval bootstrap"),
+        ("estimate --example finland --sampler importance --tune 9", "with --sampler importance"),
+        ("estimate --example finland --level 95", "--level must lie between"),
+        ("estimate --example finland --seed -1", "--seed must be"),
+        ("estimate --example finland --prior N=500", "cannot be read"),
+        ("estimate --example finland --prior M=Normal", "--prior has the key 'M'"),
+        ("estimate --example finland --keep x", "without --save"),
+        ("search three.csv --count count --no-average --save x.nc", "with --no-average"),
+        ("search three.csv --count count --threshold 0.1", "is for --strategy p-value"),
+        ("describe coded.csv --lists a,z", "There is no column 'z'"),
+    ],
+)
+def test_bad_input_exits_2_with_one_message(run, words, message):
+    done = run(words)
+    assert (done.status, done.out, done.err.count("\n")) == (2, "", 1)
+    assert message in done.err
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--report no/where.html",
+        "--save .",
+        "--save three.csv",
+        "--save x --report x",
+        "--by colour",
+        "--save x.nc --keep colour",
+    ],
+)
+def test_what_would_fail_after_the_fit_fails_before_it(run, flags, monkeypatch):
+    monkeypatch.setattr(bcr.Model, "fit", lambda *_: pytest.fail("fitted"))
+    assert run(f"estimate three.csv --count count {flags}").status == 2
+
+
+def test_rewording_leaves_the_users_own_text_alone():
+    message = "Column 'count=3', list 'Logistic', I(size==2) and Logistic(mu=0, s=1)."
+    assert in_flags(message) == message
+    assert (
+        in_flags("Pass absent=[0, ''] or fractional=True.") == "Pass --absent '0,' or --fractional."
+    )
+
+
+def test_describe(run):
+    done = run("describe three.csv --lists a,b,c")
+    assert "7 units observed on 3 lists" in done.out
+    assert "--count count" in done.out
+    assert "--count count" in done.err
+
+
+def test_search_gives_what_python_does(run, tmp_path):
+    flags = "search three.csv --count count --criterion aic --seed 1"
+    found = strict(run(f"{flags} --json --bootstrap 100 --save average.nc --report search.html"))
+    with quietly():
+        ranked = bcr.search(table(THREE_LISTS), criterion="aic")
+        assert_agrees(found["average"], total(ranked.average(random_seed=1)))
+        assert_agrees(found["bootstrap"]["bca"], ranked.bootstrap(100, random_seed=1).loc["bca"])
+    assert [row["model"] for row in found["models"]] == list(ranked.table.index)
+    assert_agrees(found["best"], total(ranked.best.fit()))
+    assert_agrees(found["average"], total(bcr.load("average.nc")))
+    assert "ranked by AIC" in (tmp_path / "search.html").read_text()
+    assert f"N = {found['average']['estimate']:,.0f}" in run(flags).out
+
+
+@pytest.mark.parametrize("command", ["estimate", "describe", "search"])
+def test_help_shows_examples(run, command):
+    assert f"bayescr {command} --example" in run(f"{command} --help").out

@@ -1,0 +1,125 @@
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+from output.examples import THREE_LISTS, result
+from support import quietly, table, total
+
+import bayescr as bcr
+
+HOSTILE = "<img src=x onerror=\"document.title='run'\"> $\\oops{$ & 東京"
+# Added to a copy of the page, to ask the browser what it made of it.
+PROBE = """<script>addEventListener("load", () => { document.body.dataset.found = JSON.stringify({
+  title: document.title,
+  text: document.body.innerText,
+  images: [...document.images].map(image => image.naturalWidth),
+  outside: [...document.querySelectorAll("[src], [href]")].map(x => x.getAttribute("src") ??
+    x.getAttribute("href")).filter(x => !x.startsWith("data:") && !document.querySelector(x)),
+  overflow: document.documentElement.scrollWidth - innerWidth,
+})})</script>"""
+
+
+def sections(path):
+    """The visible text under each heading."""
+    page = path.read_text(encoding="utf-8")
+    return {
+        heading: " ".join(html.unescape(re.sub("<[^>]*>", " ", body)).split())
+        for heading, body in re.findall("<h2>(.*?)</h2>(.*?)</section>", page, re.DOTALL)
+    }
+
+
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    frame = table(THREE_LISTS | {"110": 90}).frame.rename(columns={"a": HOSTILE})
+    data = bcr.Captures(frame, [HOSTILE, "b", "c"], count="count", notes=[HOSTILE])
+    model = bcr.LogLinear(data)
+    results = {HOSTILE: model.fit(), "posterior": model.sample(method="importance", random_seed=7)}
+    path = tmp_path_factory.mktemp("report") / "report.html"
+    return bcr.report(results, path, title=HOSTILE, level=0.9), *results.values()
+
+
+def test_the_report_holds_the_numbers_of_the_results(written):
+    path, fit, posterior = written
+    found, size = sections(path), total(posterior, level=0.9)
+    assert not [heading for heading, text in found.items() if "Not computed" in text]
+    for heading in ("Estimate", "Methods"):
+        assert f"{total(fit)['estimate']:,.1f}" in found[heading]
+        assert f"{size['lower']:,.0f} to {size['upper']:,.0f}" in found[heading]
+    assert fit.assumption in found["What it assumes"]
+    assert f"{274 / size['estimate']:.1%}" in found["Completeness"]
+    assert "Beta(alpha=0.5, beta=0.5)" in found["Model and priors"]
+    assert "Pareto k" in found["Diagnostics"]
+    doubled = bcr.dependence_sensitivity(posterior).loc[2, "estimate"]
+    assert f"2 274 {doubled:,.0f}" in found["Sensitivity to the assumption"]
+    assert f"chooses {bcr.search(fit.data).best_name}" in found["Model search"]
+    assert "seed 7" in found["Seeds and versions"]
+
+
+def test_a_misfit_is_pointed_out_at_the_top(written):
+    assert "fits the observed counts poorly" in sections(written[0])["Checks"]
+    header = written[0].read_text(encoding="utf-8").partition("</header>")[0]
+    assert re.search("See the warning under <a[^>]*>Checks", header)
+
+
+def test_in_a_browser_the_figures_draw_and_the_users_text_stays_text(written, tmp_path):
+    browser = next(
+        filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+    )
+    if browser is None:
+        pytest.skip("Chromium is not installed")
+    # Without the page's own ban on scripts, so that only its escaping is on trial.
+    page = (
+        written[0]
+        .read_text(encoding="utf-8")
+        .replace("style-src", "script-src 'unsafe-inline'; style-src")
+    )
+    (tmp_path / "probed.html").write_text(page.replace("</body>", f"{PROBE}</body>"), "utf-8")
+    flags = [
+        *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+        *("--disable-background-networking", "--disable-component-update", "--window-size=500,900"),
+        *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
+        f"--user-data-dir={tmp_path / 'profile'}",
+    ]
+    command = [browser, *flags, "--dump-dom", (tmp_path / "probed.html").as_uri()]
+    dom = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120).stdout
+    found = json.loads(html.unescape(re.search('data-found="([^"]*)"', dom)[1]))
+    assert found["title"] == HOSTILE
+    assert found["text"].count(HOSTILE) > 10
+    assert len(found["images"]) == page.count("<figure>") == 7
+    assert min(found["images"]) > 0
+    assert found["outside"] == []
+    assert found["overflow"] <= 0
+
+
+def test_a_section_that_cannot_be_computed_says_why(tmp_path):
+    found = sections(bcr.report(result("mode"), tmp_path / "mode.html"))
+    assert re.search("Not computed.*prior on N", found["Sensitivity to the assumption"])
+    assert "Model search" not in found
+    found = sections(bcr.report(result("boundary"), tmp_path / "boundary.html", search=False))
+    assert "uses no priors" in found["Sensitivity to the priors"]
+    assert "switched off" in found["Model search"]
+    assert "The maximum lies at a boundary" in (tmp_path / "boundary.html").read_text("utf-8")
+
+
+def test_a_loaded_fit_gives_the_same_report(tmp_path):
+    result("posterior").save(tmp_path / "fit.nc", keep="kind")
+    with quietly():
+        first = bcr.report(result("posterior"), tmp_path / "first.html", by="kind")
+        second = bcr.report(bcr.load(tmp_path / "fit.nc"), tmp_path / "second.html", by="kind")
+    assert first.read_bytes() == second.read_bytes()
+    assert "By kind" in sections(first)["Estimate"]
+    assert b"SECRET" not in first.read_bytes()
+
+
+def test_bad_input_writes_nothing(tmp_path):
+    with pytest.raises(bcr.DataError, match="different data"):
+        bcr.report([result("petersen"), result("logistic")], tmp_path / "out.html")
+    with pytest.raises(bcr.DataError, match="for point fits"):
+        bcr.report(result("posterior"), tmp_path / "out.html", interval="wald")
+    with pytest.raises(bcr.DataError, match="folder does not exist"):
+        bcr.report(result("petersen"), tmp_path / "no" / "out.html")
+    assert not list(tmp_path.iterdir())

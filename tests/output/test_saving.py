@@ -1,0 +1,232 @@
+import datetime
+import json
+import subprocess
+import sys
+from dataclasses import fields, replace
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from output.examples import RESULTS, figures, result, units
+from pandas.testing import assert_frame_equal
+from support import quietly
+
+import bayescr as bcr
+from bayescr.results import coefficients, saving, saving_file, saving_model
+from bayescr.results.specification import Specification
+
+SAVED = Path(__file__).parent / "saved"
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "fit.nc"
+
+
+def reloaded(fit, path, **options):
+    fit.save(path, **options)
+    return bcr.load(path)
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_a_loaded_fit_says_all_that_the_original_does(name, path):
+    fit = result(name)
+    loaded = reloaded(fit, path)
+    assert type(loaded) is type(fit)
+    assert (repr(loaded), loaded.warnings) == (repr(fit), fit.warnings)
+    for method in ("population_size", "coefficients", "completeness"):
+        assert_frame_equal(getattr(loaded, method)(), getattr(fit, method)())
+    assert_frame_equal(loaded.spec.in_force.table(), fit.spec.in_force.table())
+    if name != "mode":
+        assert_frame_equal(bcr.dependence_sensitivity(loaded), bcr.dependence_sensitivity(fit))
+    assert figures(reloaded(loaded, path)) == figures(fit)
+
+
+@pytest.mark.parametrize("name", ["chapman", "conditional", "boundary", "rasch"])
+def test_a_loaded_fit_can_be_bootstrapped(name, path):
+    options = {"interval": "bootstrap", "replicates": 30, "random_seed": 1}
+    with quietly():
+        sizes = reloaded(result(name), path).population_size(**options)
+        assert_frame_equal(sizes, result(name).population_size(**options))
+
+
+@pytest.mark.parametrize("name", ["logistic", "posterior"])
+def test_subgroups_and_refits_work_after_loading(name, path):
+    fit = result(name)
+    loaded = reloaded(fit, path, keep="KIND")
+    for by in ("kind", "région", ["year", "kind"]):
+        assert_frame_equal(loaded.population_size(by=by), fit.population_size(by=by))
+    assert_frame_equal(loaded.population_total("größe/ha"), fit.population_total("größe/ha"))
+    assert_frame_equal(*(bcr.prior_sensitivity(x, method="map") for x in (loaded, fit)))
+
+
+def test_the_tables_of_an_average_survive(path):
+    loaded = reloaded(result("average"), path)
+    for name in saving.AVERAGE_TABLES:
+        assert_frame_equal(getattr(loaded, name), getattr(result("average"), name))
+    assert loaded.scale_sensitivity.attrs == {"level": 0.95}
+
+
+def test_sampler_statistics_survive_and_arviz_opens_the_file(path):
+    from arviz_stats import summary
+
+    diverging = np.arange(100) % 25 == 0
+    fit = replace(
+        result("posterior"), method="nuts", quality={}, statistics={"diverging": diverging}
+    )
+    assert reloaded(fit, path).diagnose()["divergences"] == 4
+    with xr.open_datatree(path) as tree:
+        mean = summary(tree, var_names="N", round_to="none")["mean"].iloc[0]
+        assert mean == pytest.approx(fit.size_draws().mean())
+        assert tree["sample_stats"]["diverging"].sum() == 4
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        pd.Categorical(["low", "high"], ["low", "high", "SECRET"], ordered=True),
+        pd.to_datetime(["2021-02-01", "2020-01-01"]),
+        pd.to_datetime(["2021-02-01", "2020-01-01"]).tz_localize("Europe/Helsinki"),
+        pd.period_range("2020-09", periods=2, freq="M"),
+        pd.cut([5, 15], [2, 10, 20]),
+        pd.array([10, 9], "Int64"),
+        np.array([datetime.date(2021, 1, 1), datetime.date(2020, 1, 1)]),
+        np.array([True, False]),
+        np.array(["NA", "007"]),
+    ],
+    ids=lambda values: str(values.dtype),
+)
+def test_strata_of_any_type_keep_their_labels_and_order(values, path):
+    frame = pd.DataFrame({"a": [1, 0, 1] * 2, "b": [0, 1, 1] * 2, "n": [9, 8, 7, 30, 20, 10]})
+    frame["s"] = values.take([0, 0, 0, 1, 1, 1])
+    fit = bcr.DualSystem(bcr.Captures(frame, ["a", "b"], count="n", strata="s")).fit()
+    loaded = reloaded(fit, path)
+    assert_frame_equal(loaded.population_size().rename(str), fit.population_size().rename(str))
+    assert b"SECRET" not in path.read_bytes()
+
+
+def test_gaps_in_a_kept_column_stay_gaps(path):
+    data = units()
+    frame = data.frame.assign(kind=lambda rows: rows["kind"].mask(rows["year"] == 2001))
+    loaded = reloaded(bcr.DualSystem(bcr.Captures(frame, data.lists)).fit(), path, keep="kind")
+    assert loaded.data.frame["kind"].equals(frame["kind"].reset_index(drop=True))
+
+
+@pytest.mark.parametrize("name", ["conditional", "posterior"])
+def test_no_identifier_or_unused_column_is_stored(name, path):
+    stored = set(reloaded(result(name), path).data.frame) - {"rate"}
+    assert stored == {"área/1", "census", "région", "year", "größe/ha"}
+    assert b"SECRET" not in path.read_bytes()
+    result(name).save(path, keep="owner")  # which shows that the search above could find one
+    assert b"SECRET" in path.read_bytes()
+
+
+def test_a_new_process_loads_without_a_formula_parser_or_pymc(path):
+    result("posterior").save(path)
+    code = (
+        "import sys, bayescr; fit = bayescr.load(sys.argv[1]); print(fit.size_draws().sum());"
+        "assert not {'formulaic', 'pymc', 'matplotlib'} & set(sys.modules)"
+    )
+    done = subprocess.run([sys.executable, "-c", code, path], capture_output=True, check=True)
+    assert int(done.stdout) == result("posterior").size_draws().sum()
+    with pytest.raises(bcr.DataError, match="never runs its formulas"):
+        bcr.load(path).capture_probabilities(units().frame)
+
+
+def test_a_later_change_of_default_priors_does_not_rewrite_a_saved_fit(path, monkeypatch):
+    before = figures(result("posterior"))
+    result("posterior").save(path)
+    monkeypatch.setitem(coefficients.DEFAULT_PRIORS, "slope", bcr.Prior("Normal", sigma=9))
+    assert figures(bcr.load(path)) == before
+
+
+def test_a_failed_save_leaves_the_old_file_and_nothing_else(path, monkeypatch):
+    def fill_the_disk(self, target, **options):
+        target.write_bytes(b"half")
+        raise OSError(28, "No space left on device")
+
+    path.write_bytes(b"old")
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", fill_the_disk)
+    with pytest.raises(bcr.DataError, match="No space left"):
+        result("petersen").save(path)
+    assert [file.read_bytes() for file in path.parent.iterdir()] == [b"old"]
+
+
+def _change_a_count(path):
+    with h5py.File(path, "r+") as file:
+        file["bayescr/data/counts"][0] += 1
+
+
+def _raise_the_version(path):
+    with h5py.File(path, "r+") as file:
+        file.attrs["format_version"] = saving_file.FORMAT_VERSION + 1
+
+
+def _name_a_class(path):
+    root = saving_file.read(path)
+    root.facts["kind"] = "collections.Counter"
+    saving_file.write(path, root, {})
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda path: path.write_bytes(path.read_bytes()[:-200]), "cut off or damaged"),
+        (lambda path: path.write_bytes(path.read_bytes()[:20]), "cut off or damaged"),
+        (_change_a_count, "cut off or damaged"),
+        (lambda path: path.write_text("a,b\n1,1\n"), "not a fit saved by bayescr"),
+        (lambda path: xr.Dataset({"x": 1}).to_netcdf(path, engine="h5netcdf"), "not a fit saved"),
+        (_raise_the_version, "in format .* Upgrade bayescr"),
+        (_name_a_class, "does not know"),
+        (Path.unlink, "Cannot open"),
+    ],
+)
+def test_a_bad_file_gets_a_clear_error(spoil, message, path):
+    result("petersen").save(path)
+    spoil(path)
+    with pytest.raises(bcr.DataError, match=message):
+        bcr.load(path)
+
+
+def test_an_earlier_format_passes_through_its_migrations(path, monkeypatch):
+    def migrate(root):
+        return replace(root, facts=root.facts | {"warnings": ["migrated"]})
+
+    result("petersen").save(path)
+    monkeypatch.setitem(saving_file._MIGRATIONS, saving_file.FORMAT_VERSION, migrate)
+    monkeypatch.setattr(saving_file, "FORMAT_VERSION", saving_file.FORMAT_VERSION + 1)
+    assert bcr.load(path).warnings == ("migrated",)
+
+
+def test_the_format_covers_every_field():
+    """If this fails, a class has changed: store the new field, in a new version of the format."""
+    base, model = {"spec", "method", "warnings"}, saving_model
+    draws = {*base, *saving.DRAWS, "chains", "random_seed", "statistics", "quality"}
+    stored = {
+        Specification: {*model.MODEL_ARRAYS, *model.MODEL_FACTS}
+        | {"data", "likelihood", "coefficients", "priors", "encode"},
+        coefficients.Coefficient: set(model.COEFFICIENT_FACTS),
+        saving.Estimate: {*saving.ESTIMATE, "target", "boundary"},
+        saving.Target: {"likelihood", "priors", "size_term"},
+        saving.Boundary: set(saving.BOUNDARY),
+        saving.SizePrior: set(saving.SIZE_PRIOR),
+        saving.ChapmanFit: {*base, "estimate"},
+        bcr.Posterior: draws,
+        type(result("average")): {*draws, *saving.AVERAGE_TABLES, "weighting"},
+    } | {make: {*arrays, *others} for make, arrays, others in model.LIKELIHOODS.values()}
+    assert {kind: {field.name for field in fields(kind)} for kind in stored} == stored
+
+
+def test_the_current_format_has_a_fixture_of_each_kind():
+    folder = SAVED / f"format-{saving_file.FORMAT_VERSION}"
+    kinds = {saving_file.read(file).facts["kind"] for file in folder.glob("*.nc")}
+    assert kinds == {*saving.KINDS, "average"}
+
+
+@pytest.mark.parametrize("file", sorted(SAVED.glob("*/*.nc")), ids=lambda file: file.stem)
+def test_files_of_every_release_still_load(file):
+    expected = json.loads((file.parent / "expected.json").read_text())[file.stem]
+    assert figures(bcr.load(file)) == expected | {"numbers": pytest.approx(expected["numbers"])}
