@@ -87,9 +87,9 @@ def average(
         warn(message)
     terms = space.terms(models)
     inclusion = np.minimum(mixed.weights @ terms.to_numpy(float), 1)
+    plain = replace(plain, warnings=(*plain.warnings, *doubts, *cautions))
     return ModelAverage(
-        **{field.name: getattr(plain, field.name) for field in fields(plain)}
-        | {"warnings": (*plain.warnings, *doubts, *cautions)},
+        **{field.name: getattr(plain, field.name) for field in fields(plain)},
         weighting=weighting,
         models=table,
         inclusion=pd.DataFrame({"probability": inclusion}, pd.Index(terms.columns, name="term")),
@@ -234,8 +234,8 @@ def _modes(posterior: Posterior) -> pd.DataFrame:
 
 def _doubts(pareto_k: dict[float, float]) -> list[str]:
     return [
-        f"Importance sampling did not match the average{'' if scale == 1 else f' at scale {scale:g}'}"
-        f" (Pareto k {k:.2f}), so its limits are unreliable. Raise draws=, or use firmer priors."
+        f"At prior scale {scale:g}, importance sampling did not match the average (Pareto k "
+        f"{k:.2f}), so those limits are unreliable. Raise draws=, or use firmer priors."
         for scale, k in pareto_k.items()
         if k > LARGEST_K
     ]
@@ -246,9 +246,9 @@ def _cautions(table: pd.DataFrame, modes: pd.DataFrame) -> list[str]:
     if len(modes) > 1:
         places = [f"{number(row.N, 0)} ({row.probability:.0%})" for row in modes.itertuples()]
         found.append(
-            f"The average is multimodal, with peaks near {listing(places, quote=False)}: the models "
-            "disagree, and the median may be a value that none supports. Show the plot, and see "
-            ".models and .inclusion for the terms that divide them."
+            f"The average is multimodal, with peaks near {listing(places, quote=False)}: the "
+            "models disagree, and the median may be a value that none supports. Show the plot, "
+            "and see .models and .inclusion for the terms that divide them."
         )
     if (share := _weight_without_estimate(table)) > _MUCH_WEIGHT:
         found.append(

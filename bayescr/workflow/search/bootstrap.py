@@ -121,7 +121,7 @@ def _reselect(space: Space, choose: Chooser, tables: Floats) -> tuple[Floats, Bo
 
 
 def _acceleration(space: Space, choose: Chooser, population: Floats) -> float:
-    """From the jackknife. Units in one cell are alike, and leaving out a missed one does nothing."""
+    """By jackknife. Units in one cell are alike, and leaving out a missed one does nothing."""
     counts = space.likelihood.counts
     stratum, profile = np.nonzero(counts)
     tables = np.tile(counts, (len(stratum), 1, 1))

@@ -70,7 +70,7 @@ class EmptyCells:
 
     def _examine(self, moving: Bools, dropped: Bools) -> tuple[Bools, Bools, str]:
         likelihood = self._likelihood
-        offset = -CERTAIN * dropped.reshape(likelihood.counts.shape)
+        offset: Floats = np.where(dropped.reshape(likelihood.counts.shape), -CERTAIN, 0)
         if likelihood.offset is not None:
             offset = np.minimum(offset, likelihood.offset)
         likelihood, moving = replace(likelihood, offset=offset), moving.copy()

@@ -149,6 +149,6 @@ def _check_p_value_rule(
     plain = data.operating.all() and invariance == "full" and not np.any(data.counts % 1)
     if max_order not in (None, 2) or kinds or not plain:
         raise DataError(
-            "method='p-value' tests the overlaps of pairs in one table of whole counts, so it takes "
-            "no other order, heterogeneity, idle lists or invariance. Use method='stepwise'."
+            "method='p-value' tests the overlaps of pairs in one table of whole counts, so it "
+            "takes no other order, heterogeneity, idle lists or invariance. Use method='stepwise'."
         )

@@ -134,7 +134,7 @@ class LogLinearSpace(Space):
             value += (priors.log_density(points) * present).sum(axis=1)
             return Derivatives(value, score * stretch + slope, information)
 
-        start = priors.start(self._submodels.start)[packing.index]
+        start = priors.start(self._submodels.start)[packing.places]
         return maximize(posterior, start * packing.free, packing.free)
 
     def embed(self, model: Bools, points: Floats, scale: float) -> tuple[Floats, Floats]:

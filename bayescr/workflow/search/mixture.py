@@ -48,7 +48,7 @@ def sample(
     # The prior on N sees only the totals, which pooling the strata leaves as they were.
     target = Target(space.likelihood, size_term=size_prior)
     corrections, guide = np.zeros(len(models)), weights
-    for attempt, (degrees, multiple) in enumerate(_ATTEMPTS, 1):
+    for degrees, multiple in _ATTEMPTS:
         used, counts = _allocate(guide, multiple * max(size, _LEAST_DRAWS))
         proposed = []
         for m, count in zip(used, counts, strict=True):
@@ -79,7 +79,7 @@ def sample(
     log_missed = np.log(np.nan_to_num(moments.mean.sum(axis=1)) + 1e-300)
     typical[used] = np.add.reduceat(np.exp(within) * log_missed, first)
     kept = rng.permutation(kept)
-    quality = {"pareto_k": k, "ess": float(effective), "attempts": attempt}
+    quality = {"pareto_k": k, "ess": float(effective)}
     moments = space.spec.likelihood.evaluate(thetas[kept])
     drawn = Draws(thetas[kept], moments, "importance", quality=quality)
     return Mixture(drawn, used[owner[kept]], guide, modes.log_evidence + corrections, typical)

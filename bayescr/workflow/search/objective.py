@@ -22,35 +22,37 @@ _LARGEST = 5 * 10**7  # profiles × distinct products
 class Packing(NamedTuple):
     """Where the coefficients of a block of submodels stand in θ. Short ones are padded."""
 
-    index: Ints  # (models, longest)
+    places: Ints  # (models, longest)
     free: Bools  # False for the padding
     size: int  # of θ
 
     def take(self, which: Ints) -> "Packing":
-        return Packing(self.index[which], self.free[which], self.size)
+        return Packing(self.places[which], self.free[which], self.size)
 
     def pack(self, full: Floats) -> Floats:
         """(models, ..., θ) as (models, ..., longest)."""
-        return np.take_along_axis(full, self.index if full.ndim == 2 else self.index[:, None], -1)
+        return np.take_along_axis(full, self.places if full.ndim == 2 else self.places[:, None], -1)
 
     def unpack(self, packed: Floats) -> Floats:
         full = np.zeros((len(packed), self.size))
-        np.put_along_axis(full, self.index, packed * self.free, 1)
+        np.put_along_axis(full, self.places, packed * self.free, 1)
         return full
 
     def square(self, matrix: np.ndarray) -> np.ndarray:
         """Each model's rows and columns of one (θ, θ) matrix."""
-        return matrix.take(self.index[:, :, None] * self.size + self.index[:, None])
+        return matrix.take(self.places[:, :, None] * self.size + self.places[:, None])
 
 
 def packings(masks: Bools, width: int = 0) -> Iterator[tuple[Ints, Packing]]:
     """Blocks of submodels of much the same size, and which rows of `masks` each holds."""
     sizes = masks.sum(axis=1)
     order = np.argsort(sizes, kind="stable")
-    for part in blocks(len(order), width + sizes.max(initial=0) ** 2, least=16, budget=8 * BLOCK):
+    for part in blocks(
+        len(order), width + int(sizes.max(initial=0)) ** 2, least=16, budget=8 * BLOCK
+    ):
         rows = order[part]
-        index = np.argsort(~masks[rows], axis=1, kind="stable")[:, : max(sizes[rows[-1]], 1)]
-        yield rows, Packing(index, np.take_along_axis(masks[rows], index, 1), masks.shape[1])
+        places = np.argsort(~masks[rows], axis=1, kind="stable")[:, : max(sizes[rows[-1]], 1)]
+        yield rows, Packing(places, np.take_along_axis(masks[rows], places, 1), masks.shape[1])
 
 
 class _Groups:

@@ -1,5 +1,7 @@
 """The modes of a sample."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from bayescr.likelihoods.arrays import Floats
@@ -33,10 +35,9 @@ def peaks(values: Floats, effective: float) -> tuple[Floats, Floats]:
     clear = (dip >= _LEAST_DIP * height) & (dip > _STANDARD_ERRORS * np.sqrt(2 * height - dip))
     places = places[clear] if clear.any() else density.argmax(keepdims=True)
     while True:
-        cuts = [a + density[a:b].argmin() for a, b in zip(places, places[1:], strict=False)]
-        shares = np.bincount(np.searchsorted(edges[cuts], values), minlength=len(places)) / len(
-            values
-        )
+        cuts = [a + density[a:b].argmin() for a, b in pairwise(places)]
+        around = np.searchsorted(edges[cuts], values)
+        shares = np.bincount(around, minlength=len(places)) / len(values)
         if shares.min() >= _LEAST_SHARE:
             return (edges[places] + edges[places + 1]) / 2, shares
         places = np.delete(places, shares.argmin())

@@ -44,7 +44,7 @@ class Fits(NamedTuple):
         )
 
     def take(self, which: np.ndarray | slice) -> "Fits":
-        return Fits(*(part[which] for part in self))
+        return Fits._make(part[which] for part in self)
 
     def put(self, where: np.ndarray | slice, other: "Fits") -> None:
         for part, values in zip(self, other, strict=True):
@@ -151,7 +151,7 @@ class Submodels:
             own = packing.take(which)
             return self.objective.derivatives(own.unpack(points), own, counts[which], offset[which])
 
-        best = maximize(objective, self.start[packing.index] * packing.free, packing.free)
+        best = maximize(objective, self.start[packing.places] * packing.free, packing.free)
         regular = np.flatnonzero(best.regular)
         if not len(regular):
             return regular, Fits.blank(0, counts.shape[1], packing.size)
