@@ -14,6 +14,7 @@ from collections.abc import Callable
 
 from bayescr.data import read_captures
 from bayescr.errors import DataError, DataWarning
+from bayescr.families.interactions import parse_interactions
 
 PIECES = [
     *"0011.,;:\t\n\r \"'-+ex9/*|\0é²٣\u00a0\ufeff\x85",
@@ -51,6 +52,10 @@ TARGETS = {
     "sightings": (
         "id,on,w\n007,t1,3\n007,t10,3\nb2,t2,4.5\nb2,t2,\n",
         reader({"id": "id", "source": "on"}, name="f.csv"),
+    ),
+    "interactions": (
+        "a:b + `c+d`*a:e f",
+        lambda text, rng: parse_interactions(text, ["a", "b", "c+d", "e f"]),
     ),
 }
 

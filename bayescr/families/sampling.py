@@ -172,6 +172,8 @@ def from_draws(
     thetas = np.linalg.solve(spec.to_user, values.to_numpy().reshape(-1, len(spec.names)).T).T
     ratio = None
     if dependence is not None:
+        if "N" in spec.priors:
+            raise DataError("dependence= would move N away from its prior. Leave out one of them.")
         ratio = draws[dependence].transpose("chain", "draw", ...).to_numpy().ravel()
         if len(ratio) != len(thetas) or (ratio <= 0).any():
             raise DataError(f"'{dependence}' must be one positive number in each draw.")

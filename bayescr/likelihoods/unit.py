@@ -27,6 +27,7 @@ from bayescr.likelihoods.base import (
 )
 from bayescr.likelihoods.unit_simulation import draw_profiles
 
+_FLOOR = -300.0
 _THREADED_FROM = 10**8  # numbers in one call
 
 
@@ -188,7 +189,7 @@ class UnitLikelihood(Likelihood):
                 if tally.marked is not None:
                     extra = _recapture_excess(logits, thetas[batch])
                     value[batch] -= (extra * tally.marked[..., rows]).sum(axis=(1, 2))
-                odds = np.reciprocal(seen, out=seen)
+                odds = np.divide(1, seen, out=seen)
                 if strata == 1:
                     mean[batch, 0] += odds @ weights
                     spread[batch, 0] += np.square(odds, out=odds) @ weights
@@ -325,8 +326,8 @@ class UnitLikelihood(Likelihood):
 def _odds_seen(logits: Floats) -> tuple[Floats, Floats]:
     """exp(logit) on each list, and K, built up so that small odds do not cancel."""
     with np.errstate(over="ignore"):
-        exponentials = np.maximum(logits, -300.0)  # keeps K and 1/K² within range
-        np.exp(exponentials, out=exponentials)
+        # The floor keeps K and 1/K² within range; looking costs a fifth of applying it.
+        exponentials = np.exp(logits if logits.min() > _FLOOR else np.maximum(logits, _FLOOR))
         seen = exponentials[:, 0]
         for other in exponentials.swapaxes(0, 1)[1:]:
             grown = seen + 1

@@ -132,9 +132,16 @@ class Posterior(Result):
     @cached_property
     def idata(self) -> Any:
         """The draws as an `xarray.DataTree` for ArviZ. `posterior["N"]` is the total."""
+        return self.to_arviz(heavy=None)
+
+    def to_arviz(self, *, heavy: bool | None = True) -> Any:
+        """A new `idata` that has the groups with a column for each unit, however large the data.
+
+        Those are the pointwise log-likelihood and the predictive draws. `heavy=False` omits them.
+        """
         from bayescr.results.datatree import to_datatree
 
-        return to_datatree(self)
+        return to_datatree(self, heavy)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "idata"}

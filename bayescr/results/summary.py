@@ -78,8 +78,7 @@ def percent(level: float) -> str:
 
 def summarize(result: "Result", level: float, interval: Mapping[str, Any]) -> Summary:
     sizes = result.population_size(level, **interval)
-    # A bootstrap is too slow to run again for each list.
-    shares = result.completeness(level, **({} if len(interval) > 1 else interval))
+    shares = result.completeness(level, **interval)
     total, limits = sizes.iloc[-1], f"{percent(level)} interval"
     whole = 0 if total["interval"] == "credible" else 1
     headline = [

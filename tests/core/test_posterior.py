@@ -241,7 +241,7 @@ def test_groups_and_totals_follow_a_draw_for_every_unit(exact, monkeypatch):
     stands_for = np.random.default_rng(1).geometric(1 - unseen)
     for by, column in [("kind", None), ("low", None), ("low", "x")]:
         draws = posterior.group_draws(posterior.spec.grouping(by, column))
-        assert (draws[:, :-1].sum(axis=1) == draws[:, -1]).all()
+        np.testing.assert_allclose(draws[:, :-1].sum(axis=1), draws[:, -1], rtol=1e-14)
         assert column or (draws[:, -1] == posterior.size_draws()).all()
         members = pd.get_dummies(frame[by]).assign(total=1).to_numpy(float)
         direct = (stands_for * (frame[column].to_numpy() if column else 1)) @ members

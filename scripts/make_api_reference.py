@@ -1,0 +1,108 @@
+"""Write docs/api.md from the docstrings of the public names."""
+
+import inspect
+import re
+import textwrap
+from functools import cached_property
+from pathlib import Path
+
+import bayescr as bcr
+from bayescr import plots
+
+PAGE = Path(__file__).parents[1] / "docs" / "api.md"
+# Members that the package's own parts call on each other.
+PLUMBING = {"sizes", "linear", "thetas", "details", "fitted_likelihood", "missed", "by_stratum"}
+PLUMBING |= {"simulator", "refit", "group_draws", "run", "of"}
+SECTIONS = {
+    "Data": ["bayescr.data"],
+    "Models and priors": ["bayescr.families", "bayescr.priors", "bayescr.likelihoods"],
+    "Results": ["bayescr.results"],
+    "Workflow": ["bayescr.workflow"],
+    "Plots": ["bayescr.plots"],
+    "Errors and warnings": ["bayescr.errors"],
+}
+
+
+def markdown(docstring):
+    """A NumPy-style docstring, with its sections as labels and its entries as a list."""
+    parts = re.split(r"^(\w+)\n-{3,}\n", docstring, flags=re.MULTILINE)
+    blocks = [prose(parts[0])]
+    for heading, body in zip(parts[1::2], parts[2::2], strict=True):
+        entries = re.findall(r"^(\S.*)\n?((?:    .*\n?)*)", body, flags=re.MULTILINE)
+        items = [
+            f"- `{name}`" + (f": {' '.join(text.split())}" if text else "")
+            for name, text in entries
+        ]
+        blocks += [
+            f"*{heading}*",
+            prose(body) if heading in ("Examples", "Notes") else "\n".join(items),
+        ]
+    return "\n\n".join(blocks)
+
+
+def prose(text):
+    """Paragraphs as they are; examples and tables fenced."""
+    fences = {">>>": "pycon", "===": "text"}
+    return "\n\n".join(
+        f"```{fences[block[:3]]}\n{block}\n```" if block[:3] in fences else block
+        for block in text.strip().split("\n\n")
+    )
+
+
+def call(name, function):
+    parameters = [
+        parameter.replace(annotation=parameter.empty)
+        for parameter in inspect.signature(function).parameters.values()
+        if parameter.name != "self" and not parameter.name.startswith("_")
+    ]
+    text = re.sub(r"<[^>]* at 0x\w+>", "...", f"{name}{inspect.Signature(parameters)}")
+    return f"```text\n{textwrap.fill(text, 96, subsequent_indent='    ')}\n```"
+
+
+def members(cls):
+    for name, member in vars(cls).items():
+        docstring = inspect.getdoc(getattr(cls, name, None))
+        is_property = isinstance(member, property | cached_property)
+        is_method = inspect.isfunction(member) or isinstance(member, classmethod)
+        if docstring and (is_property or is_method) and name[0] != "_" and name not in PLUMBING:
+            yield f"#### {cls.__name__}.{name}"
+            if is_method:
+                yield call(name, getattr(cls, name))
+            yield markdown(docstring)
+
+
+def entry(name, item):
+    yield f"### {name}"
+    if (
+        inspect.isclass(item)
+        and item.__base__ is not object
+        and item.__base__.__name__ in bcr.__all__
+    ):
+        yield f"Has everything of [{item.__base__.__name__}](#{item.__base__.__name__.lower()})."
+    built_by_users = inspect.isclass(item) and item is not bcr.Model
+    built_by_users = built_by_users and issubclass(item, bcr.Model | bcr.Captures | bcr.Prior)
+    if built_by_users or inspect.isfunction(item):
+        yield call(name, item)
+    yield markdown(inspect.getdoc(item))
+    if inspect.isclass(item):
+        yield from members(item)
+
+
+def page():
+    public = {name: getattr(bcr, name) for name in bcr.__all__}
+    public |= {f"datasets.{name}": getattr(bcr.datasets, name) for name in ("load", "names")}
+    public |= {f"plots.{name}": getattr(plots, name) for name in plots.__all__}
+    blocks = [
+        "# API reference",
+        "Every name is in `bayescr`. This page is made from the docstrings.",
+    ]
+    for title, modules in SECTIONS.items():
+        blocks.append(f"## {title}")
+        for name, item in public.items():
+            if callable(item) and item.__module__.startswith(tuple(modules)):
+                blocks += entry(name, item)
+    return "\n\n".join(blocks) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
