@@ -8,7 +8,7 @@ import subprocess
 import sys
 from statistics import median
 
-ROUNDS = 15
+ROUNDS = 9
 ESTIMATE = ["-m", "bayescr", "estimate", "--method", "ml"]
 BASELINE = "import pandas, scipy.special, formulaic"
 COMMANDS = {

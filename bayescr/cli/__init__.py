@@ -1,5 +1,6 @@
 """The `bayescr` command."""
 
+import gc
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -33,5 +34,9 @@ def _options(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command, and exit with its status."""
+    if arguments is None:
+        # The process is ours. Sweeping the imported libraries for garbage, above all at exit,
+        # would take longer than most fits.
+        gc.freeze()
     with plain_messages():
         app(arguments, prog_name="bayescr")

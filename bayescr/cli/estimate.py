@@ -4,7 +4,7 @@ import sys
 from contextlib import redirect_stdout
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from bayescr.cli import printing
 from bayescr.cli.flags import given, panel, refuse, split
@@ -110,22 +110,30 @@ def estimate(
             found["posterior"] = findings(sampling.run(model, seed))
 
     results = list(found.values())
-    if output.json:
-        entries = {key: printing.record(value, name) for key, value in found.items()}
-        if failure is not None:
-            blank = dict.fromkeys(["estimate", "se", "lower", "upper"])
-            entries = {"ml": {"observed": model.data.observed, **blank, "error": failure}} | entries
-        printing.print_json(entries)
-    else:
-        opening: list[Section] = []
-        if reason is not None:
-            opening.append(("Choice of model", _explained(name, reason, choice, model)))
-        if failure is not None:
-            opening.append(("Population size: maximum likelihood", failure))
-        body = printing.sections(results, coefficients=fitting.coefficients)
-        print(Summary(model.spec.title, [*opening, *body]))
-    output.write_fit(results[-1].result, fitting.total)
-    output.write_report({f.result.label: f for f in results}, seed, failure)
+    try:
+        if output.json:
+            printing.print_json(_record(found, name, failure))
+        else:
+            opening: list[Section] = []
+            if reason is not None:
+                opening.append(("Choice of model", _explained(name, reason, choice, model)))
+            if failure is not None:
+                opening.append(("Population size: maximum likelihood", failure))
+            body = printing.sections(results, coefficients=fitting.coefficients)
+            print(Summary(model.spec.title, [*opening, *body]), flush=True)
+    finally:  # A reader that stops early, such as head, must not cost the files.
+        output.write_fit(results[-1].result, fitting.total)
+        output.write_report({f.result.label: f for f in results}, seed, failure)
+
+
+def _record(found: dict[str, Findings], model: str, failure: str | None) -> dict[str, Any]:
+    entries = {key: printing.record(value, model) for key, value in found.items()}
+    if failure is None:
+        return entries
+    blank = dict.fromkeys(["estimate", "se", "lower", "upper"])
+    return {
+        "ml": {"observed": entries["posterior"]["observed"], **blank, "error": failure}
+    } | entries
 
 
 def _check(choice: ModelFlags, fitting: Fitting, sampling: Sampling) -> None:

@@ -92,7 +92,7 @@ def records(table: pd.DataFrame, key: str) -> list[dict[str, Any]]:
 
 
 def print_json(value: Any) -> None:
-    print(json.dumps(_strict(value), indent=2, allow_nan=False))
+    print(json.dumps(_strict(value), indent=2, allow_nan=False), flush=True)
 
 
 def _strict(value: Any) -> Any:

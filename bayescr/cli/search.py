@@ -105,16 +105,18 @@ def search(source: Input, searching: Searching, averaging: Averaging, output: Ou
             result = ranked.average(**options, random_seed=seed)
             average = Findings.of(result, output.level, by=split(output.by), seed=seed)
 
-    if output.json:
-        printing.print_json(_record(ranked, average, bootstrap, searching))
-    else:
-        print(_summary(ranked, average, bootstrap))
-    if average is not None:
-        output.write_fit(average.result)
-    if output.report is not None:
-        best = Findings.of(ranked.best.fit(), output.level, by=split(output.by), seed=seed)
-        found = {"the chosen model": best} | ({"the average": average} if average else {})
-        output.write_report(found, seed, search=ranked)
+    try:
+        if output.json:
+            printing.print_json(_record(ranked, average, bootstrap, searching))
+        else:
+            print(_summary(ranked, average, bootstrap), flush=True)
+    finally:  # A reader that stops early, such as head, must not cost the files.
+        if average is not None:
+            output.write_fit(average.result)
+        if output.report is not None:
+            best = Findings.of(ranked.best.fit(), output.level, by=split(output.by), seed=seed)
+            found = {"the chosen model": best} | ({"the average": average} if average else {})
+            output.write_report(found, seed, search=ranked)
 
 
 def _summary(ranked: Any, average: Findings | None, bootstrap: Any) -> Summary:
@@ -122,7 +124,7 @@ def _summary(ranked: Any, average: Findings | None, bootstrap: Any) -> Summary:
     parts: list[Section] = [
         (heading, _reworded(body))
         for heading, body in summary.sections
-        if heading != "Warnings" and (average is None or heading != "Data")
+        if average is None or heading != "Data"
     ]
     if bootstrap is not None:
         seed = bootstrap.attrs["random_seed"]

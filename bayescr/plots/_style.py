@@ -91,7 +91,11 @@ def footnote(ax: Axes, text: str) -> None:
 
 
 def interval_name(level: float | None, kind: str | None = None) -> str:
-    words = [level and f"{100 * level:g}%", INTERVAL_WORDS.get(str(kind), kind), "interval"]
+    words = [
+        f"{100 * level:g}%" if level else None,
+        INTERVAL_WORDS.get(str(kind), kind),
+        "interval",
+    ]
     return " ".join(filter(None, words))
 
 

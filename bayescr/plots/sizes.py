@@ -55,7 +55,13 @@ def posterior(result: Any, fit: Any = None, *, level: float = 0.95, ax: Axes | N
         )
     if in_view:
         ax.axvline(observed, color=INK, linestyle=":")
-        ax.annotate(f" {observed:,.0f} observed", (observed, 0.98), va="top", fontsize="small")
+        ax.annotate(
+            f"{observed:,.0f} observed",
+            (observed, 0.9),
+            (4, 0),
+            textcoords="offset points",
+            fontsize="small",
+        )
     else:
         ax.annotate(
             f"← {observed:,.0f} observed", (0, 0.9), xycoords="axes fraction", fontsize="small"
@@ -88,7 +94,7 @@ def forest(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
             ax, rows, table.iloc[rows], place, across=True, beyond=_style.far_end(values)
         )
         entries.append((handle, _style.interval_name(table.attrs.get("level"), str(kind))))
-    for row in np.flatnonzero(~estimated):
+    for row in np.flatnonzero(~estimated).tolist():
         ax.text(
             0.02, row, "no estimate", transform=ax.get_yaxis_transform(), va="center", color=GREY
         )

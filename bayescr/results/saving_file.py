@@ -31,7 +31,7 @@ class Group:
     """One netCDF group. `facts` are JSON values, so the user's names never name a variable."""
 
     facts: dict[str, Any] = field(default_factory=dict)
-    arrays: dict[str, xr.Variable] = field(default_factory=dict)
+    arrays: dict[str, Any] = field(default_factory=dict)  # of xr.Variable
     groups: dict[str, Self] = field(default_factory=dict)
 
     def put(self, owner: Any, dimensions: Dimensions) -> Self:

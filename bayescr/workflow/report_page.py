@@ -17,6 +17,7 @@ from bayescr.results.posterior import Posterior
 from bayescr.workflow.report_findings import Findings
 
 _MOST_ROWS = 500
+_MOST_MARKS = 1000  # more, as vectors, would make the page huge
 _OPEN_UP_TO = 25  # rows; a longer table starts folded
 # Letters stay text, which the browser can draw in any script; the salt makes the file repeatable.
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "bayescr", "font.size": 10}
@@ -95,6 +96,10 @@ def figure(draw: Callable[..., Any], caption: str, height: float = 3.8) -> Block
     """As an image of its own, so that nothing in it can act on the page."""
     with style.context(["default", _SVG]):
         canvas, svg = Figure(figsize=(8, height), layout="constrained"), io.BytesIO()
-        draw(ax=canvas.subplots())
+        draw(ax=(ax := canvas.subplots()))
+        for line in ax.lines:
+            line.set_rasterized(len(line.get_path()) > _MOST_MARKS)
+        for marks in ax.collections:
+            marks.set_rasterized(len(marks.get_paths()) > _MOST_MARKS)
         canvas.savefig(svg, format="svg", dpi=150, metadata={"Date": None})
     return Block("figure", base64.b64encode(svg.getvalue()).decode(), caption)

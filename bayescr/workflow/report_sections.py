@@ -158,7 +158,8 @@ def _how(found: Findings) -> list[str]:
         f"{how} {found.size(total.estimate)} ({spread} {number(total.se)}; "
         f"{_interval(found, total)}: {found.limits(total)})."
     )
-    return sentences
+    # A warning's first sentence says what is wrong, and the rest what to do.
+    return sentences + [f"{x.partition('. ')[0].rstrip('.')}." for x in found.warnings]
 
 
 def provenance(subject: Subject) -> Blocks:

@@ -1,6 +1,7 @@
 import inspect
 import io
 import json
+import os
 import subprocess
 import sys
 from dataclasses import fields
@@ -182,7 +183,8 @@ def test_without_an_ml_estimate_the_posterior_is_still_given(run):
 
 def test_a_limit_that_does_not_exist_is_null_with_a_warning(run, tmp_path):
     (tmp_path / "thin.csv").write_text("a,b,n\n1,0,9\n0,1,9\n1,1,1\n")
-    x.csv --count n --method ml --interval bootstrap --replicates 40 --seed 1 --json")
+    flags = "--method ml --interval bootstrap --replicates 40 --seed 1 --json"
+    done = run(f"estimate thin.csv --count n {flags}")
     found = strict(done)["ml"]
     assert found["upper"] is None
     assert found["replicates_without_estimate"] > 0.025 * 40
@@ -238,6 +240,18 @@ def test_bad_input_exits_2_with_one_message(run, words, message):
 def test_what_would_fail_after_the_fit_fails_before_it(run, flags, monkeypatch):
     monkeypatch.setattr(bcr.Model, "fit", lambda *_: pytest.fail("fitted"))
     assert run(f"estimate three.csv --count count {flags}").status == 2
+
+
+def test_files_are_written_even_if_the_reader_has_gone(tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    words = ["estimate", "--example", "finland", "--method", "ml", "--save", tmp_path / "fit.nc"]
+    done = subprocess.run(
+        [sys.executable, "-m", "bayescr", *words], stdout=writer, stderr=subprocess.PIPE
+    )
+    os.close(writer)
+    assert b"Traceback" not in done.stderr
+    assert bcr.load(tmp_path / "fit.nc").data.observed == 5231
 
 
 def test_rewording_leaves_the_users_own_text_alone():

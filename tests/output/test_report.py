@@ -101,6 +101,7 @@ def test_a_section_that_cannot_be_computed_says_why(tmp_path):
     assert "Model search" not in found
     found = sections(bcr.report(result("boundary"), tmp_path / "boundary.html", search=False))
     assert "uses no priors" in found["Sensitivity to the priors"]
+    assert "The maximum lies at a boundary" in found["Methods"]
     assert "switched off" in found["Model search"]
     assert "The maximum lies at a boundary" in (tmp_path / "boundary.html").read_text("utf-8")
 
