@@ -1,6 +1,5 @@
 """Results to and from the groups of a saved file. docs/saving.md describes the layout."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
@@ -11,6 +10,7 @@ from bayescr.inference.existence import Boundary
 from bayescr.inference.size_prior import SizePrior
 from bayescr.inference.target import Target
 from bayescr.results import saving_file
+from bayescr.results.average import ModelAverage
 from bayescr.results.datatree import to_datatree
 from bayescr.results.dual import ChapmanFit, PetersenFit
 from bayescr.results.point import PointFit
@@ -33,6 +33,7 @@ KINDS: dict[str, Any] = {
     "petersen": PetersenFit,
     "chapman": ChapmanFit,
     "posterior": Posterior,
+    "average": ModelAverage,
 }
 ESTIMATE = {
     "point": ("parameter",),
@@ -70,8 +71,7 @@ def save(result: Result, path: Location, keep: Names) -> None:
 
 
 def _store_result(result: Any) -> Group:
-    # The average's class belongs to the workflow, which this part of the package cannot import.
-    kind = "average" if type(result).__name__ == "ModelAverage" else kind_of(result, KINDS)
+    kind = kind_of(result, KINDS)
     facts = {"kind": kind, "method": result.method, "warnings": result.warnings}
     groups = {"model": store_model(result.spec)}
     if isinstance(result, PointFit):
@@ -84,9 +84,9 @@ def _store_result(result: Any) -> Group:
     return Group(facts, groups=groups)
 
 
-def restore(root: Group, kinds: Mapping[str, Any]) -> Result:
-    """The file chooses among `kinds`, and can name no other class."""
-    make = kinds[root.facts["kind"]]
+def restore(root: Group) -> Result:
+    """The file chooses among `KINDS`, and can name no other class."""
+    make = KINDS[root.facts["kind"]]
     spec = restore_model(root.groups["model"], restore_data(root.groups["data"]))
     if issubclass(make, PointFit):
         own: dict[str, Any] = {"estimate": _restore_estimate(root.groups["estimate"], spec)}

@@ -17,11 +17,10 @@ def load(path: Location) -> Result:
         If the file is cut off, damaged, not a saved fit, or in a newer format.
     """
     from bayescr.results import saving, saving_file
-    from bayescr.workflow.search import ModelAverage
 
     root = saving_file.read(path)
     try:
-        return saving.restore(root, saving.KINDS | {"average": ModelAverage})
+        return saving.restore(root)
     except (LookupError, TypeError, ValueError) as error:
         raise DataError(
             f"{path} holds a fit that this release of bayescr does not know. Upgrade bayescr, or "

@@ -223,7 +223,7 @@ def test_the_format_covers_every_field():
 def test_the_current_format_has_a_fixture_of_each_kind():
     folder = SAVED / f"format-{saving_file.FORMAT_VERSION}"
     kinds = {saving_file.read(file).facts["kind"] for file in folder.glob("*.nc")}
-    assert kinds == {*saving.KINDS, "average"}
+    assert kinds == set(saving.KINDS)
 
 
 @pytest.mark.parametrize("file", sorted(SAVED.glob("*/*.nc")), ids=lambda file: file.stem)
