@@ -80,9 +80,13 @@ class Refitter:
         best = target.maximize(start, free, self.nonnegative, tally)
         with np.errstate(over="ignore", invalid="ignore"):
             missed = target.likelihood.missed_by_row(target.theta(best.point), tally)
+        judged: dict[bytes, Floats] = {}  # small tables repeat themselves
         for r in np.flatnonzero(~best.regular):
             alone = sample.select(sample.replicate == r)
-            missed[r] = self._with_care(alone) if target.priors is None else np.nan
+            key = b"".join(part.tobytes() for part in alone[1:])
+            if key not in judged and target.priors is None:
+                judged[key] = self._with_care(alone)
+            missed[r] = judged.get(key, np.nan)
         return missed
 
     def _with_care(self, sample: Sample) -> Floats:

@@ -12,6 +12,8 @@ from bayescr.likelihoods.base import Evaluation
 # For each attempt: the proposal's degrees of freedom, its draws per draw kept, and the largest
 # Pareto k accepted. The first is strict about k because trying again is cheap.
 _ATTEMPTS = [(10, 1, 0.5), (5, 4, 0.6), (4, 8, 0.7), (4, 8, 0.7)]
+_CAUCHY_SHARE = 0.1
+_CHEAP = 1000  # numbers in one evaluation, under which extra proposals cost next to nothing
 _LEAST_EFFECTIVE_SHARE = 0.4
 _LEAST_PROPOSALS = 1000  # fewer cannot estimate k
 
@@ -31,14 +33,26 @@ def log_posterior(target: Target, points: Floats) -> tuple[Floats, Evaluation]:
 def propose(
     proposal: Laplace, degrees: float, size: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Multivariate Student-t draws and their log-densities."""
+    """Multivariate Student-t draws and their log-densities.
+
+    A few come from a Cauchy. With a small overlap the posterior has a long ridge toward large N,
+    which the Student-t alone visits too rarely for the Pareto k to notice what it misses.
+    """
     dimension = len(proposal.mode)
+    degrees_of = np.where(rng.random((size, 1)) < _CAUCHY_SHARE, 1, degrees)
     z = rng.standard_normal((size, dimension))
-    z /= np.sqrt(rng.chisquare(degrees, (size, 1)) / degrees)
-    constant = gammaln((degrees + dimension) / 2) - gammaln(degrees / 2)
-    constant -= dimension / 2 * np.log(degrees * np.pi) + np.linalg.slogdet(proposal.factor)[1]
-    density = constant - (degrees + dimension) / 2 * np.log1p((z**2).sum(axis=1) / degrees)
-    return proposal.mode + z @ proposal.factor.T, density
+    z /= np.sqrt(rng.chisquare(degrees_of) / degrees_of)
+    squares = (z**2).sum(axis=1)
+
+    def student(nu: float) -> Floats:
+        power = (nu + dimension) / 2
+        constant = gammaln(power) - gammaln(nu / 2) - dimension / 2 * np.log(nu * np.pi)
+        return constant - power * np.log1p(squares / nu)
+
+    density = np.logaddexp(
+        np.log1p(-_CAUCHY_SHARE) + student(degrees), np.log(_CAUCHY_SHARE) + student(1)
+    )
+    return proposal.mode + z @ proposal.factor.T, density - np.linalg.slogdet(proposal.factor)[1]
 
 
 def smoothed_weights(log_ratios: Floats) -> tuple[Floats, float]:
@@ -58,9 +72,9 @@ def smoothed_weights(log_ratios: Floats) -> tuple[Floats, float]:
 
 def sample(target: Target, start: Laplace, size: int, rng: np.random.Generator) -> Draws | None:
     """`size` draws, or None if no proposal was good enough."""
-    proposal = start
+    proposal, spare = start, min(_CHEAP // target.likelihood.width, 8)
     for attempt, (degrees, multiple, largest_k) in enumerate(_ATTEMPTS, 1):
-        proposals = multiple * max(size, _LEAST_PROPOSALS)
+        proposals = max(multiple, spare) * max(size, _LEAST_PROPOSALS)
         points, density = propose(proposal, degrees, proposals, rng)
         value, found = log_posterior(target, points)
         if not np.isfinite(value.max()):

@@ -1,5 +1,7 @@
 """How much of N is the prior's doing."""
 
+import logging
+import warnings
 from collections.abc import Iterable, Mapping
 from itertools import product
 from typing import Any
@@ -110,7 +112,14 @@ def power_scaling(posterior: Posterior, *, threshold: float = 0.05) -> pd.DataFr
         "log_likelihood": datatree.by_chain(posterior, totals),
         "log_prior": log_prior,
     }
-    return psense_summary(xr.DataTree.from_dict(groups), threshold=threshold)
+    # ArviZ repeats its diagnosis as a log message, and uses a name that xarray is retiring.
+    logger = logging.getLogger("arviz_stats.psense")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        with warnings.catch_warnings(action="ignore", category=FutureWarning):
+            return psense_summary(xr.DataTree.from_dict(groups), threshold=threshold)
+    finally:
+        logger.disabled = was_disabled
 
 
 def _named(priors: Any) -> Variants:

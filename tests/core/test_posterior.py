@@ -217,6 +217,14 @@ def test_effective_size_of_importance_sampling_is_honest():
     assert effective_size(runs[0]) <= len(np.unique(runs[0].theta, axis=0))
 
 
+def test_importance_sampling_reaches_the_end_of_a_long_tail():
+    model = bcr.DualSystem(bcr.Captures.from_totals(15, 12, 0))
+    with quietly():
+        runs = [sample(model, draws=1000, seed=seed) for seed in range(30)]
+    pooled = np.concatenate([run.size_draws() for run in runs])
+    assert_follows(pooled, *exact_posterior(15, 12, 0), sum(map(effective_size, runs)))
+
+
 def test_smoothing_keeps_the_order_of_the_weights():
     ratios = np.random.default_rng(0).exponential(0.9, 20_000)  # weights with a Pareto k of 0.9
     weights, k = importance.smoothed_weights(ratios)
