@@ -136,6 +136,12 @@ def test_models_without_an_estimate_are_set_apart():
         bcr.search(table({"100": 50, "010": 35, "001": 25}))
 
 
+def test_the_table_made_to_break_fitters_gives_no_absurd_estimate():
+    found = bcr.search(real_data("artificial_3"))
+    assert found.best_name == "independence"
+    assert found.table["estimate"].max() == pytest.approx(539.0939, rel=1e-6)  # SparseMSE's
+
+
 @pytest.mark.parametrize("method", ["stepwise", "stochastic", "p-value"])
 def test_other_methods_find_the_two_real_pairs(method):
     found = bcr.search(table(FOUR), method=method)
