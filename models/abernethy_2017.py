@@ -41,7 +41,7 @@ def performance(rows: pd.DataFrame) -> pd.Series:
         {
             **with_error(found.mean()[:2], found.sem()[:2], 0),
             **with_error(found.mean()[2:], found.sem()[2:], 3),
-            "mean width": f"{width.mean():.0f}",
+            "mean width": f"{width.mean():.3g}",
             "median width": f"{width.median():.0f}",
             "failed": len(rows) - len(used),
             "warned": (rows["status"] == "warning").sum(),

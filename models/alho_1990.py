@@ -121,7 +121,7 @@ def slopes(studies: dict, run: Run) -> None:
 
 
 if __name__ == "__main__":
-    run = start(__doc__, full=1000, quick=30)
+    run = start(__doc__, full=PAPER_REPLICATES, quick=30)
     heading(f"Table 1 and section 5, with {run.replicates} replicates")
     say("""A scenario is a model and its N. "hidden" is Model II with half the covariate's variance
         unobserved. "reversed" has logit p2 = -1.0 - 0.4x: the paper prints +1.0, which does not

@@ -92,6 +92,6 @@ def theory(run: Run) -> None:
 
 
 if __name__ == "__main__":
-    run = start(__doc__, full=1000, quick=100, nuts=True)
+    run = start(__doc__, full=600, quick=100, nuts=True)
     finland(run)
     theory(run)

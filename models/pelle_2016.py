@@ -177,7 +177,7 @@ def real_counts(run: Run) -> bcr.Captures:
 
 if __name__ == "__main__":
     layout = "a CSV of the real counts: year, R1 to R5 (blank where a list was idle), count"
-    run = start(__doc__, full=1000, quick=30, bootstraps=500, nuts=True, counts=layout)
+    run = start(__doc__, full=600, quick=30, bootstraps=500, nuts=True, counts=layout)
     data = real_counts(run) if run.counts else bcr.datasets.load("ntd")
     check_against_print(run)
     if run.counts:

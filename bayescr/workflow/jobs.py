@@ -10,6 +10,7 @@ from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import closing, suppress
 from functools import cache, partial
+from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,7 +82,7 @@ def run_jobs(
     client
         A `distributed.Client` whose workers run the jobs.
     progress
-        The title of a progress bar, shown if standard error is a terminal.
+        The title of a progress bar, shown on a terminal, or in a notebook with ipywidgets.
     """
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
@@ -92,12 +93,13 @@ def run_jobs(
     finished = _here(run, numbered, n_jobs) if client is None else _on_dask(run, numbered, client)
     lost = Outcome(None, "error", ("A worker died, perhaps out of memory. Use fewer workers.",))
     outcomes, console = [lost] * len(tasks), Console(stderr=True)
+    visible = find_spec("ipywidgets") if console.is_jupyter else console.is_terminal
     bar = Progress(
         *Progress.get_default_columns(),
         MofNCompleteColumn(),
         console=console,
         transient=True,
-        disable=progress is None or not (console.is_terminal or console.is_jupyter),
+        disable=progress is None or not visible,
     )
     with bar, closing(finished):
         counter = bar.add_task(progress or "", total=len(tasks))

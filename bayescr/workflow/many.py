@@ -10,7 +10,7 @@ from bayescr.data import Captures
 from bayescr.data.columns import Names, as_names, find_column, group_rows
 from bayescr.errors import DataError, check_choice, check_level, listing, warn
 from bayescr.families.model import Model, Priors
-from bayescr.families.sampling import seed_of
+from bayescr.inference.seeds import seed_of
 from bayescr.results.result import Result
 from bayescr.workflow.jobs import raise_if_all_broken, run_jobs
 from bayescr.workflow.many_fits import POOLED, ManyFits

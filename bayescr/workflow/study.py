@@ -14,7 +14,7 @@ from bayescr.data.columns import TOTAL, group_rows
 from bayescr.data.simulated import Population
 from bayescr.errors import DataError, EstimationError, check_count, check_level, warn
 from bayescr.families.model import Model
-from bayescr.families.sampling import seed_of
+from bayescr.inference.seeds import seed_of
 from bayescr.results.result import Result
 from bayescr.workflow.jobs import Outcome, attempt, raise_if_all_broken, run_jobs, seeds
 from bayescr.workflow.study_results import ESTIMATES, Study
