@@ -5,7 +5,7 @@ import numpy as np
 from bayescr.errors import listing
 from bayescr.inference.estimate import maximum_likelihood
 from bayescr.inference.existence import NoEstimate
-from bayescr.likelihoods.arrays import CERTAIN, Floats
+from bayescr.likelihoods.arrays import CERTAIN, Floats, blocks
 from bayescr.likelihoods.conditional import ConditionalLikelihood
 from bayescr.likelihoods.unit import UnitLikelihood
 from bayescr.results.intervals import NOTHING
@@ -107,15 +107,20 @@ def _of_boundary(fit: PointFit) -> list[str]:
 
 def _of_leverage(fit: PointFit) -> list[str]:
     likelihood = fit.fitted_likelihood()
-    odds, missed = likelihood.odds(fit.thetas())[0], fit.by_stratum.estimate[-1]
-    rare = np.flatnonzero(odds > 1 / _TINY_CHANCE - 1)
-    rare = rare[np.argsort(-odds[rare])[:_HANDFUL]]
+    parts, missed = blocks(len(likelihood.weights), 4), fit.by_stratum.estimate[-1]
+    flags = [likelihood.odds(fit.thetas(), rows)[0] > 1 / _TINY_CHANCE - 1 for rows in parts]
+    rare = np.flatnonzero(np.concatenate(flags))
+    if not len(rare):
+        return []
+    odds = likelihood.odds(fit.thetas(), rare)[0]
+    rarest = np.argsort(-odds)[:_HANDFUL]
+    rare, odds = rare[rarest], odds[rarest]
     units = np.diff(np.minimum(np.cumsum(likelihood.weights[rare]), _HANDFUL), prepend=0)
-    if not len(rare) or (hidden := units @ odds[rare]) <= missed / 2:
+    if (hidden := units @ odds) <= missed / 2:
         return []
     return [
         f"A handful of units ({units.sum():.0f}), with chances of being seen as low as "
-        f"{1 / (1 + odds[rare[0]]):.2g}, make up {min(hidden / missed, 1):.0%} of the number "
+        f"{1 / (1 + odds[0]):.2g}, make up {min(hidden / missed, 1):.0%} of the number "
         "missed, so the estimate is unstable. Check their values of "
         f"{listing(fit.spec.columns)}, and compare with sample()."
     ]

@@ -1,5 +1,6 @@
 """Assembling coded formulas into a unit-level likelihood, centred and scaled for the priors."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,7 +11,7 @@ import pandas as pd
 from bayescr.data import Captures
 from bayescr.errors import DataError, listing
 from bayescr.families.formulas import Coding, check_design_size
-from bayescr.likelihoods.arrays import CERTAIN, Bools, Floats, distinct
+from bayescr.likelihoods.arrays import CERTAIN, Bools, Floats, blocks, distinct
 from bayescr.likelihoods.unit import UnitLikelihood
 from bayescr.results.coefficients import Coefficient
 
@@ -97,7 +98,7 @@ class UnitDesign:
         example, row_of = distinct(keys if self.power is None else [*keys, self.power])
         # Slicing leaves large unmerged data uncopied.
         rows: Any = slice(None) if example is row_of else example
-        weights = np.bincount(row_of, data.counts)
+        weights = data.counts if example is row_of else np.bincount(row_of, data.counts)
         modelled = weights if self.modelled is None else weights * self.modelled[rows]
 
         layout = _Layout(data.lists, blocks, modelled / modelled.sum())
@@ -225,12 +226,13 @@ class _Layout:
                 continue
             groups.append("indicator" if _is_binary(column) else "slope")
             mean = float(column @ shares)
-            deviations = column - mean
-            spread = float(np.sqrt(deviations**2 @ shares))
+            parts = blocks(len(column))
+            spread = math.sqrt(sum((column[rows] - mean) ** 2 @ shares[rows] for rows in parts))
             if spread <= 1e-12 * abs(mean):  # constant: left for the fit to name as collinear
                 continue
             if centred:
-                column[:], matrix[size, c] = deviations, -mean
+                column -= mean
+                matrix[size, c] = -mean
             contained = [
                 b
                 for b in range(c)

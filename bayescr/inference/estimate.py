@@ -10,6 +10,8 @@ from bayescr.inference.target import Target
 from bayescr.likelihoods.arrays import Bools, Floats
 from bayescr.likelihoods.base import Likelihood
 
+_PILOT_ROWS = 25_000
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
@@ -39,7 +41,7 @@ def maximum_likelihood(
     best = None
     # A regular maximum proves that the estimate exists, so a costly cone is examined only without.
     if nonnegative is not None or not likelihood.screens_first:
-        best = target.maximize(start * free, free, nonnegative)
+        best = target.maximize(_warm_start(likelihood, free), free, nonnegative)
         free = best.free[0]
         if best.regular[0]:
             return _estimate(target, best, free)
@@ -61,6 +63,18 @@ def maximum_likelihood(
             raise NoEstimate("no convergence", best.step.T)
         boundary = found if boundary is None else _joined(boundary, found)
     return replace(_estimate(target, best, free), boundary=boundary)
+
+
+def _warm_start(likelihood: Likelihood, free: Bools) -> Floats:
+    """On large data, the estimate from a small part of it, which saves two passes of five."""
+    start, rows = (likelihood.start() * free)[None], len(likelihood.weights)
+    if rows < 10 * _PILOT_ROWS:
+        return start
+    pilot = likelihood.with_sample(likelihood.records.select(slice(0, rows, rows // _PILOT_ROWS)))[
+        0
+    ]
+    best = Target(pilot).maximize(start, free)
+    return best.point if best.regular[0] else start
 
 
 def posterior_mode(target: Target) -> Estimate:

@@ -27,7 +27,7 @@ class Sample(NamedTuple):
     profile: Bools  # (lists, records)
     count: Floats  # type: ignore[assignment]
 
-    def select(self, where: Bools) -> "Sample":
+    def select(self, where: Bools | slice) -> "Sample":
         """The chosen records."""
         return Sample(
             self.replicate[where], self.row[where], self.profile[:, where], self.count[where]
@@ -202,6 +202,10 @@ class Likelihood(ABC):
     def n_strata(self) -> int:
         return int(self.stratum.max()) + 1
 
+    @cached_property
+    def every_row(self) -> Ints:
+        return np.arange(len(self.weights))
+
     def generic_point(self) -> Floats:
         """A point near the start with no special structure, the same at every call."""
         return self.start() + 0.1 * np.sin(1.0 + np.arange(self.n_parameters) ** 2)
@@ -212,8 +216,8 @@ class Likelihood(ABC):
 
     def strata_cells(self) -> Cells:
         """The rows themselves, grouped by stratum."""
-        rows = len(self.weights)
-        return Cells(np.arange(rows), self.stratum, self.weights, np.ones(rows), self.n_strata)
+        ones = np.broadcast_to(1.0, self.weights.shape)
+        return Cells(self.every_row, self.stratum, self.weights, ones, self.n_strata)
 
     def refined(self, cells: Cells) -> tuple[Self, Cells]:
         """An equivalent likelihood whose rows are the cells, so that each is simulated apart."""
@@ -228,7 +232,10 @@ class Likelihood(ABC):
         """By group and in total: Σ v·odds, Σ v²·odds/φ, and the gradient of the first."""
         sums = np.zeros((2 + self.n_parameters, cells.n_groups))
         for part in blocks(len(cells.row), self.n_parameters, least=256, budget=2 * BLOCK):
-            (odds,), (slope,) = self.odds_and_gradient(theta[None], cells.row[part])
+            rows = (
+                part if cells.row is self.every_row else cells.row[part]
+            )  # a slice copies nothing
+            (odds,), (slope,) = self.odds_and_gradient(theta[None], rows)
             missed = cells.count[part] * cells.value[part] * odds
             terms = np.vstack([missed, missed * cells.value[part] * (1 + odds), slope * missed])
             sums += sum_by(terms, cells.group[part], cells.n_groups)

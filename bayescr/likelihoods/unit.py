@@ -85,12 +85,15 @@ class UnitLikelihood(Likelihood):
 
     @property
     def records(self) -> Sample:
-        rows = np.arange(len(self.weights))
-        return Sample(np.zeros_like(rows), rows, self.profile, self.weights)
+        return Sample(
+            np.zeros(len(self.weights), np.intp), self.every_row, self.profile, self.weights
+        )
 
     @cached_property
     def tally(self) -> UnitTally:
-        return self._tally(self.profile, lambda flags: (flags * self.weights)[None])
+        return self._tally(
+            self.profile, self.weights[None], lambda flags: (flags * self.weights)[None]
+        )
 
     def tally_of(self, sample: Sample, replicates: int) -> UnitTally:
         rows = len(self.weights)
@@ -100,9 +103,9 @@ class UnitLikelihood(Likelihood):
             sums = [np.bincount(key, sample.count * f, replicates * rows) for f in flags]
             return np.stack(sums).reshape(-1, replicates, rows).swapaxes(0, 1)
 
-        return self._tally(sample.profile, count)
+        return self._tally(sample.profile, count(np.ones((1, len(key)), bool))[:, 0], count)
 
-    def _tally(self, profile: Bools, count: Any) -> UnitTally:
+    def _tally(self, profile: Bools, sizes: Floats, count: Any) -> UnitTally:
         """`count` sums flags on the records, (flags, records), into (replicates, flags, rows)."""
         captures = count(profile)
         weighted = self._powered(captures)
@@ -116,7 +119,6 @@ class UnitLikelihood(Likelihood):
             earlier = _seen_earlier(profile)
             marked = self._powered(count(earlier))
             statistic[:, -1] = self._powered(count(earlier & profile)).sum(axis=(1, 2))
-        sizes = count(np.ones((1, profile.shape[1]), bool))[:, 0]
         return UnitTally(sizes, captures, statistic, constant, marked)
 
     def _powered(self, counts: Floats, rows: slice = EVERY) -> Floats:

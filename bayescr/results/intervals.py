@@ -37,13 +37,14 @@ def size_table(
     replicates: int | None = None,
     random_seed: int | None = None,
 ) -> pd.DataFrame:
-    signed = bool((grouping.cells.value < 0).any())
+    values = np.ones(1) if grouping.column is None else grouping.cells.value
+    signed = bool((values < 0).any())
     kind = interval or ("wald" if signed else "log")
     _check(fit, grouping, kind, signed, bootstrapping=(replicates, random_seed) != (None, None))
     by_stratum = grouping.cells.group is fit.spec.likelihood.stratum and grouping.column is None
     missed, parameter, sampling = fit.by_stratum if by_stratum else fit.missed(grouping.cells)
     observed, variance = grouping.observed, np.maximum(parameter + sampling, 0)
-    tiny = NOTHING * np.abs(grouping.cells.value).max()
+    tiny = NOTHING * np.abs(values).max()
     missed = np.where(np.abs(missed) < tiny, 0, missed if signed else np.maximum(missed, 0))
     se = np.sqrt(np.where(variance < tiny**2 / NOTHING, 0, variance))
     margin = ndtri((1 + level) / 2) * se

@@ -29,7 +29,8 @@ class Grouping(NamedTuple):
     @property
     def observed(self) -> Floats:
         cells = self.cells
-        return with_total(sum_by(cells.count * cells.value, cells.group, cells.n_groups))
+        amounts = cells.count if self.column is None else cells.count * cells.value
+        return with_total(sum_by(amounts, cells.group, cells.n_groups))
 
     def table(self, columns: Mapping[str, Any], level: float) -> pd.DataFrame:
         """Label columns that hold a value for each group and then the total."""

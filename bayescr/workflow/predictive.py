@@ -12,6 +12,7 @@ from bayescr.inference.size_prior import SizePrior
 from bayescr.inference.target import Target
 from bayescr.likelihoods.arrays import BLOCK, Floats, blocks
 from bayescr.likelihoods.base import Tally
+from bayescr.results.average import ModelAverage
 from bayescr.results.point import PointFit
 from bayescr.results.result import Result
 from bayescr.results.tabulation import Tabulation
@@ -87,7 +88,10 @@ def predictive_check(
     checked = pd.DataFrame(columns, table.index)
     checked.attrs = {"level": level, "p_value": float(_share(exceeds)), "replicates": replicates}
     best = Target(table.likelihood).maximize(table.likelihood.start()[None]).point
-    if _distance(observed, table.expected(best))[0] < _EXACT:
+    # An average's likelihood is that of the model holding all the others, which it does not fit.
+    if _distance(observed, table.expected(best))[0] < _EXACT and not isinstance(
+        result, ModelAverage
+    ):
         checked.attrs["note"] = _NOTHING_TO_TEST
     return checked
 

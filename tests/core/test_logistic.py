@@ -8,6 +8,8 @@ from scipy.stats import chi2
 from support import total
 
 import bayescr as bcr
+from bayescr.inference import estimate
+from bayescr.likelihoods import arrays
 
 
 def by_hand(data, design):
@@ -143,6 +145,16 @@ def test_map_is_the_mode_under_the_stated_priors():
     p = chances(minimize(loss, np.zeros(6), jac="3-point", tol=1e-9).x)
     fit = bcr.Logistic(data, "x + I(kind == 'v')").fit("map")
     assert total(fit)["estimate"] == pytest.approx((1 / (1 - (1 - p).prod(1))).sum(), rel=1e-6)
+
+
+def test_large_data_take_short_cuts_to_the_same_fit(monkeypatch):
+    data = units(3000, strata="kind")
+    expected = bcr.Logistic(data, "x").fit().population_size()
+    monkeypatch.setattr(arrays, "_ALWAYS_MERGED", 400)
+    monkeypatch.setattr(estimate, "_PILOT_ROWS", 200)
+    fit = bcr.Logistic(data, "x").fit()
+    assert (np.diff(fit.spec.row_of) == 1).all()  # left unmerged
+    pd.testing.assert_frame_equal(fit.population_size(), expected)
 
 
 def test_thirty_occasions():
