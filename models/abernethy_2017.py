@@ -77,6 +77,7 @@ if __name__ == "__main__":
         nonparametric for the conditional model, and otherwise parametric. A width is inf when too
         many resamples have no estimate. ± is the Monte Carlo standard error.""")
     estimators = {way: run.bootstrapped(build) for way, build in WAYS.items()}
+    estimators["conditional"] = run.bootstrapped(WAYS["conditional"], "nonparametric")
     estimators |= {f"{way}, posterior": posterior(build) for way, build in WAYS.items()}
     rows = dict(list(run.study(bcr.morehouse_parish, estimators).replicates.groupby("estimator")))
 

@@ -29,14 +29,14 @@ class Run:
     def sample(self, model: bcr.Model) -> bcr.Posterior:
         return model.sample(method=self.sampler, random_seed=self.seed)
 
-    def bootstrap(self, fit: bcr.Result, random_seed: int | None = None) -> pd.DataFrame:
+    def bootstrap(
+        self, fit: bcr.Result, random_seed: int | None = None, kind: str = "bootstrap"
+    ) -> pd.DataFrame:
         seed = self.seed if random_seed is None else random_seed
-        return fit.population_size(
-            interval="bootstrap", replicates=self.bootstraps, random_seed=seed
-        )
+        return fit.population_size(interval=kind, replicates=self.bootstraps, random_seed=seed)
 
-    def bootstrapped(self, build: Builder) -> Callable[..., pd.DataFrame]:
-        return lambda data, random_seed: self.bootstrap(build(data).fit(), random_seed)
+    def bootstrapped(self, build: Builder, kind: str = "bootstrap") -> Callable[..., pd.DataFrame]:
+        return lambda data, random_seed: self.bootstrap(build(data).fit(), random_seed, kind)
 
     def study(
         self, scenario: Callable[..., Any], estimators: dict[str, Any], place: int = 0

@@ -12,7 +12,7 @@ from bayescr import plots
 PAGE = Path(__file__).parents[1] / "docs" / "api.md"
 # Members that the package's own parts call on each other.
 PLUMBING = {"sizes", "linear", "thetas", "details", "fitted_likelihood", "missed", "by_stratum"}
-PLUMBING |= {"simulator", "refit", "group_draws", "run", "of", "size_distribution"}
+PLUMBING |= {"row_odds", "refit", "group_draws", "run", "of", "size_distribution"}
 SECTIONS = {
     "Data": ["bayescr.data"],
     "Models and priors": ["bayescr.families", "bayescr.priors", "bayescr.likelihoods"],

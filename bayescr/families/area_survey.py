@@ -76,7 +76,11 @@ class Survey:
                     "area sample does not hold. Correct the probability or the list."
                 )
         if ratio is not None:
-            weights = _shares(frame, columns["ratio"], sampled & ~certain, allow_one=True)
+            fitted = sampled & ~certain
+            weights = _shares(frame, columns["ratio"], fitted, allow_one=True)
+            # They are not frequencies: scale them to the sample's effective size.
+            own, counts = weights[fitted], data.counts[fitted]
+            weights[fitted] *= (counts @ own) / (counts @ own**2) if fitted.any() else 1
         if segment is not None:
             inside = sampled & ~certain
             cluster[inside] = group_rows(frame[inside], [columns["segment"]])[0]

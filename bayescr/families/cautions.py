@@ -73,6 +73,7 @@ def of_point_fit(fit: PointFit) -> list[str]:
     found = _of_boundary(fit) if fit.estimate.boundary is not None else []
     if fit.method == "map":
         found += if_unbounded(fit.spec, "this one rests on the prior. Use sample() for its limits.")
+        found += _of_prior_bounds(fit)
     elif fit.spec.options.get("estimator") == "chapman":
         found += if_unbounded(fit.spec, "Chapman's is likely to be too low. Use sample() too.")
     found += of_design(fit.spec)
@@ -84,6 +85,17 @@ def of_point_fit(fit: PointFit) -> list[str]:
             "place. The area sample says little about the census here; try another way."
         )
     return found
+
+
+def _of_prior_bounds(fit: PointFit) -> list[str]:
+    (lowest, highest), observed = fit.spec.in_force.size_bounds, fit.data.observed
+    size, margin = observed + fit.by_stratum.estimate[-1], 2 * np.sqrt(fit.variances["total"])
+    if size + margin < highest and (lowest <= observed or size - margin > lowest):
+        return []
+    return [
+        "A bound of the prior on N shapes the result, and the interval around a mode is then a "
+        "poor guide. Use sample(), and widen the bound unless you are sure of it."
+    ]
 
 
 def _of_boundary(fit: PointFit) -> list[str]:

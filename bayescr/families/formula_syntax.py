@@ -64,6 +64,17 @@ class Parsed:
     def variables(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(v for term in self.terms for f in term for v in f.variables))
 
+    @property
+    def labels(self) -> frozenset[str]:
+        """The variables that are only ever categories, as in C(code)."""
+        uses = [
+            (variable, f"_{i}" in factor.as_category)
+            for term in self.terms
+            for factor in term
+            for i, variable in enumerate(factor.variables)
+        ]
+        return frozenset(self.variables) - {variable for variable, alone in uses if not alone}
+
 
 def quote_names(formula: str, columns: Iterable[str]) -> str:
     """Put backticks around column names such as "age group", where that is unambiguous."""

@@ -10,13 +10,14 @@ import pandas as pd
 
 from bayescr.data import Captures
 from bayescr.data.columns import as_numbers, find_column, name_rows, require_complete
-from bayescr.errors import DataError, listing
+from bayescr.errors import DataError, DataWarning, listing, warn
 from bayescr.families.formula_syntax import FUNCTIONS, Factor, Parsed, parse, quote_names
 from bayescr.likelihoods.arrays import Floats
 
 MOST_LEVELS = 1000
 MOST_COEFFICIENTS = 2000
 LARGEST_DESIGN = 5 * 10**8  # rows × columns
+_WILD, _TOO_WILD = 10, 400  # standard deviations per interquartile range
 _MOST_EXPANDED = 5 * 10**6  # units that stand in for a table of counts when knots are placed
 
 
@@ -31,10 +32,12 @@ class Coding:
     sources: Mapping[str, str]  # the data's column for each variable
     levels: Mapping[str, pd.Index]  # of each variable that is used as a category
     spec: Any  # formulaic's; None if there is nothing to evaluate
+    labels: frozenset[str] = frozenset()  # the variables whose whole numbers stay whole
 
     def __call__(self, frame: pd.DataFrame) -> Floats:
         """(columns, rows) for new rows."""
-        variables = _variables(frame, {v: find_column(frame, c) for v, c in self.sources.items()})
+        sources = {variable: find_column(frame, name) for variable, name in self.sources.items()}
+        variables = _variables(frame, sources, self.labels)
         for variable, known in self.levels.items():
             if (unknown := ~variables[variable].isin(known).to_numpy()).any():
                 raise DataError(
@@ -64,7 +67,7 @@ def code(
         )
         return coding, np.ones((len(names), len(frame)))
 
-    variables = _variables(frame, sources)
+    variables = _variables(frame, sources, parsed.labels)
     levels = _check_size(parsed, variables, frame, counts.sum())
     values, spec = _evaluate(formula, parsed.formula, variables, frame)
     if spec.transform_state and (counts != 1).any():
@@ -74,6 +77,8 @@ def code(
         rows = np.sort(np.concatenate([rows, np.setdiff1d(np.arange(len(counts)), rows)]))
         spec = _evaluate(formula, parsed.formula, variables.iloc[rows], frame.iloc[rows])[1]
         values = _evaluate(formula, spec, variables, frame)[0]
+    for name, column in zip(spec.column_names, values, strict=True):
+        _check_extremes(name, column, frame)
     reads = {
         str(term): frozenset(v for factor in factors for v in factor.variables)
         for term, factors in zip(parsed.formula, parsed.terms, strict=True)
@@ -87,10 +92,13 @@ def code(
         sources=sources,
         levels=levels,
         spec=spec,
+        labels=parsed.labels,
     ), values
 
 
-def _variables(frame: pd.DataFrame, sources: Mapping[str, str]) -> pd.DataFrame:
+def _variables(
+    frame: pd.DataFrame, sources: Mapping[str, str], labels: frozenset[str]
+) -> pd.DataFrame:
     """The columns under the formula's names, as numbers or as categories."""
     require_complete(frame, sources.values())
     columns = {}
@@ -101,7 +109,8 @@ def _variables(frame: pd.DataFrame, sources: Mapping[str, str]) -> pd.DataFrame:
         if column.dtype.kind == "O" and column.dtype == object:
             column = column.infer_objects()
         if column.dtype.kind in "biuf":
-            columns[variable] = column.to_numpy(float if column.dtype.kind == "f" else np.int64)
+            whole = variable in labels and column.dtype.kind != "f"  # powers of integers overflow
+            columns[variable] = column.to_numpy(np.int64 if whole else float)
         else:
             categories = pd.Categorical(column)
             used = np.bincount(categories.codes, minlength=len(categories.categories)).all()
@@ -172,6 +181,29 @@ def _check_size(
     columns = sum(math.prod(map(width, term)) for term in parsed.terms)
     check_design_size(len(variables), columns)
     return levels
+
+
+def _check_extremes(name: str, column: Floats, frame: pd.DataFrame) -> None:
+    """Priors and the optimiser work per standard deviation, which a few wild values can set."""
+    usual = np.unique(column[:: max(len(column) // 2000, 1)])
+    lowest, highest = column.min(), column.max()
+    if len(usual) < 5 or (lowest >= 0 and highest <= 1):
+        return
+    quarter = len(usual) // 4
+    bulk, centre = usual[-1 - quarter] - usual[quarter], usual[len(usual) // 2]
+    if highest - lowest < _WILD * bulk:
+        return
+    present = column != 0  # an interaction is zero outside its category, however far its values lie
+    if (inflation := column[present].std() / bulk) < _WILD:
+        return
+    problem = (
+        f"The term '{name}' has values far beyond the rest, in "
+        f"{name_rows(frame, present & (np.abs(column - centre) > _WILD * bulk))}"
+    )
+    advice = "Correct them if they are codes for missing; otherwise take a logarithm."
+    if inflation > _TOO_WILD:
+        raise DataError(f"{problem}, too far for a reliable fit. {advice}")
+    warn(f"{problem}, which makes its default prior much too firm. {advice}", DataWarning)
 
 
 def check_design_size(rows: int, columns: int) -> None:

@@ -80,7 +80,7 @@ def _allocate(
 ) -> Ints:
     """The true number of units in each row."""
     if size is None:
-        return round_at_random(population, 1, rng)[0]
+        return round_at_random(population, likelihood.stratum, 1, rng)[0]
     totals = np.atleast_1d(size)
     if len(totals) not in (1, likelihood.n_strata):
         raise DataError(f"size= takes one total, or one for each of {likelihood.n_strata} strata.")

@@ -16,29 +16,51 @@ type Resampler = Callable[[int, np.random.Generator], Sample]
 type Refit = Callable[[Sample, int], Floats]
 
 
-def round_at_random(values: Floats, replicates: int, rng: np.random.Generator) -> Ints:
-    """Whole numbers whose expectations are `values`."""
-    return (np.minimum(values, 1e15) + rng.random((replicates, *values.shape))).astype(np.intp)
+def round_at_random(values: Floats, group: Ints, replicates: int, rng: np.random.Generator) -> Ints:
+    """Whole numbers whose expectations are `values`, and whose sum in a group is within one.
+
+    Rounding each on its own would add a variance that the population does not have.
+    """
+    whole, fraction = np.divmod(np.minimum(values, 1e15), 1)
+    order = np.lexsort((values, group))
+    reached = (
+        np.cumsum(fraction[order]) + rng.random((replicates, group.max() + 1))[:, group[order]]
+    )
+    rounded = np.empty(reached.shape, np.intp)
+    rounded[:, order] = whole[order] + (reached % 1 < fraction[order])
+    return rounded
 
 
-def parametric(likelihood: Likelihood, theta: Floats) -> Resampler:
-    """Each observed unit stands for 1/φ units, which meet the lists again."""
-    population = likelihood.weights * (1 + likelihood.odds(theta[None])[0])
+def parametric(likelihood: Likelihood, theta: Floats, odds: Floats, group: Ints) -> Resampler:
+    """Each observed unit stands for 1 + odds units, which meet the lists again."""
+    population = likelihood.weights * (1 + odds)
     return lambda replicates, rng: likelihood.simulate(
-        theta[None], round_at_random(population, replicates, rng), rng
+        theta[None], round_at_random(population, group, replicates, rng), rng
     )
 
 
-def nonparametric(records: Sample, cluster: Ints | None, layer: Ints | None) -> Resampler:
+def nonparametric(
+    records: Sample,
+    cluster: Ints | None = None,
+    layer: Ints | None = None,
+    unseen: Floats | None = None,
+) -> Resampler:
     """Resample the observed units, or whole clusters where a record has one (−1: none).
 
     Clusters are drawn within their `layer`, the stratum of the design that selected them.
+    Resampling fixes the number of single units, and so leaves out their sampling variance. Given
+    each record's chance of going `unseen`, their counts vary with that variance instead.
     """
     alone = np.ones(len(records.row), bool) if cluster is None else cluster < 0
 
     def resample(replicates: int, rng: np.random.Generator) -> Sample:
         counts = np.zeros((replicates, len(alone)))
-        if units := records.count[alone].sum():
+        if unseen is not None:
+            scale = np.maximum(unseen[alone], 1e-12)
+            counts[:, alone] = rng.gamma(
+                records.count[alone] / scale, scale, (replicates, len(scale))
+            )
+        elif units := records.count[alone].sum():
             counts[:, alone] = rng.multinomial(
                 round(units), records.count[alone] / units, replicates
             )

@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayescr.inference.existence import Boundary, NoEstimate, examine
+from bayescr.inference.existence import Boundary, NoEstimate, Reason, examine
 from bayescr.inference.newton import Optimum, flat_below
+from bayescr.inference.profile import FixedSize
 from bayescr.inference.target import Target
 from bayescr.likelihoods.arrays import Bools, Floats
 from bayescr.likelihoods.base import Likelihood
@@ -46,6 +47,7 @@ def maximum_likelihood(
         if best.regular[0]:
             return _estimate(target, best, free)
 
+    reached = -np.inf if best is None else best.value[0]
     _check_rank(likelihood, free)
     cone = likelihood.cone()
     boundary = None if cone is None else examine(cone, free)
@@ -62,6 +64,10 @@ def maximum_likelihood(
         if not best.regular[0]:
             raise NoEstimate("no convergence", best.step.T)
         boundary = found if boundary is None else _joined(boundary, found)
+    if best.value[0] < reached - 1e-4 - 1e-9 * abs(reached):  # rounding has misled the cone
+        raise NoEstimate("no convergence", best.point.T)
+    if boundary is not None and not likelihood.is_concave:
+        _check_no_rival(likelihood, free, target.likelihood, best)
     return replace(_estimate(target, best, free), boundary=boundary)
 
 
@@ -129,6 +135,26 @@ def _boundary_reached(likelihood: Likelihood, best: Optimum) -> Boundary:
         grows = (direction @ change[:, moving]).max() > 1
         raise NoEstimate("diverges" if grows else "not identified", space, np.flatnonzero(moving))
     return Boundary(space, direction, np.zeros((0, space.shape[1])))
+
+
+def _check_no_rival(likelihood: Likelihood, free: Bools, limit: Likelihood, best: Optimum) -> None:
+    """Raise `NoEstimate` if a larger population fits as well as the limit that was found.
+
+    Without concavity a search can end at one of several limits, or at the near end of a ridge.
+    """
+    weights = likelihood.weights
+    found = limit.odds(best.point)[0] * weights
+    starts = np.array(
+        [likelihood.start(), likelihood.generic_point(), np.clip(best.point[0], -3, 3)]
+    )
+    for missed, slack in [(1e4 * (weights + found).sum(), 0.01), (2 * found.sum() + 10, 1e-6)]:
+        pushed = Target(likelihood, size_term=FixedSize(weights, missed))
+        for point in pushed.maximize(starts * free, free).point:
+            gain = likelihood.value(point[None])[0] - best.value[0]
+            grown = likelihood.odds(point[None])[0] * weights > 1.01 * found + 1
+            if gain > -slack and grown.any():
+                reason: Reason = "diverges" if gain > 0.01 else "not identified"
+                raise NoEstimate(reason, (point - best.point).T, np.flatnonzero(grown))
 
 
 def _joined(first: Boundary, second: Boundary) -> Boundary:

@@ -76,26 +76,29 @@ class MissedUnits:
             split[:, inside] = rng.multinomial(missed[:, j], shares)
         return sum_by(split, group, cells.n_groups)
 
-    def totals(self, cells: Cells, rate: Floats, ratio: Floats, *, exact: bool) -> Floats:
-        """The missed units' total of `cells.value`, (draws, groups)."""
-        rng = stream(self.seed, "groups")
-        if not exact:
-            mean, spread = self.moments(cells)
-            counting = self.moments(cells._replace(value=cells.value**2))[0]
-            mean, variance = (
-                ratio[:, None] * mean,
-                ratio[:, None] * (counting + ratio[:, None] * spread),
-            )
-            if (cells.value < 0).any():
-                return rng.normal(mean, np.sqrt(variance))
-            return _gamma(mean, variance, rng)
-        stratum, strata = self.likelihood.stratum[cells.row], self.likelihood.n_strata
+    def totals(self, cells: Cells, rate: Floats, missed: Any) -> Floats:
+        """The total of `cells.value` over the very units in `missed`, (draws, groups)."""
+        rng, stratum = stream(self.seed, "groups"), self.likelihood.stratum[cells.row]
+        members = [np.flatnonzero(stratum == j) for j in range(self.likelihood.n_strata)]
         totals = np.empty((len(self.thetas), cells.n_groups))
         for draws, rates in self._cell_rates(cells):
-            own = np.maximum(sum_by(rates, stratum, strata), 1e-300)
-            rates = rates / own[:, stratum] * (rate[draws] * ratio[draws, None])[:, stratum]
-            totals[draws] = sum_by(poisson(rates, rng) * cells.value, cells.group, cells.n_groups)
+            scales = np.clip(self.likelihood.odds(self.thetas[draws], cells.row), 1e-100, 1e100)
+            units = np.zeros(rates.shape)
+            for j, inside in enumerate(members):
+                shares = _shares(rates[:, inside], scales[:, inside], rate[draws, j])
+                units[:, inside] = rng.multinomial(missed[draws, j], shares)
+            totals[draws] = sum_by(units * cells.value, cells.group, cells.n_groups)
         return totals
+
+    def matched_totals(self, cells: Cells, ratio: Floats) -> Floats:
+        """`totals` from their mean and variance alone, for large data without a prior on N."""
+        rng, ratio = stream(self.seed, "groups"), ratio[:, None]
+        mean, spread = self.moments(cells)
+        counting = self.moments(cells._replace(value=cells.value**2))[0]
+        mean, variance = ratio * mean, ratio * (counting + ratio * spread)
+        if (cells.value < 0).any():
+            return rng.normal(mean, np.sqrt(variance))
+        return _gamma(mean, variance, rng)
 
     def moments(self, cells: Cells) -> tuple[Floats, Floats]:
         """Σ w·v·odds and Σ w·(v·odds)² by group, for each draw."""

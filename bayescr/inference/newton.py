@@ -12,7 +12,7 @@ from bayescr.likelihoods.base import Derivatives
 type Objective = Callable[[Floats, Ints], Derivatives]
 
 _ITERATIONS = 200
-_LONGEST_STEP = 8.0
+_LONGEST_STEP = 8.0  # or the distance already gone, so that a far maximum is reached by doubling
 # Convergence is quadratic, so the point after a step this short is good to about its square.
 _SHORTEST_STEP = 1e-6
 
@@ -77,7 +77,8 @@ def _newton(objective: Objective, start: Floats, free: Bools, which: Ints) -> Op
         score = found.score[better] * mask
         full = _solve(information[moved], score) * mask
         length = np.abs(full).max(axis=1, initial=0)
-        step[moved] = full * (_LONGEST_STEP / np.maximum(length, _LONGEST_STEP))[:, None]
+        longest = np.maximum(np.abs(point[moved]).max(axis=1, initial=0), _LONGEST_STEP)
+        step[moved] = full * (longest / np.maximum(length, longest))[:, None]
         converged[moved] = length < _SHORTEST_STEP
         # Long steps that gain nothing: the maximum lies at infinity.
         gain = (score * full).sum(axis=1)

@@ -102,7 +102,8 @@ class SizePrior:
         return Missed(
             estimate + follows * (pulled - mean),
             ((covariance @ gradient) * gradient).sum(axis=0),
-            sampling - narrowing * follows**2 * variance,
+            (sampling - follows**2 * variance) * pulled / mean
+            + (1 - narrowing) * follows**2 * variance,
         )
 
     def draw(self, mean: Floats, spread: Floats, rng: np.random.Generator) -> Any:

@@ -194,6 +194,11 @@ class Likelihood(ABC):
         return False
 
     @property
+    @abstractmethod
+    def is_concave(self) -> bool:
+        """Whether a local maximum must be the only one, and `cone` tells all."""
+
+    @property
     def reporting_constant(self) -> float:
         """What turns `value` into the log-likelihood that is reported."""
         return 0.0

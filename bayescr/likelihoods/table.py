@@ -75,6 +75,10 @@ class TableLikelihood(Likelihood):
     def width(self) -> int:
         return self.counts.size
 
+    @property
+    def is_concave(self) -> bool:
+        return bool(self.operating.all())
+
     @cached_property
     def recorded_as(self) -> Ints:
         """(strata, profiles): the profile that the operating lists would record."""

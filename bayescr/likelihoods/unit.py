@@ -71,6 +71,10 @@ class UnitLikelihood(Likelihood):
     def uses_expected_information(self) -> bool:
         return self.behavior
 
+    @property
+    def is_concave(self) -> bool:
+        return not self.behavior
+
     @cached_property
     def loadings(self) -> Floats:
         """(lists, columns, parameters): turns parameters into each list's coefficients."""

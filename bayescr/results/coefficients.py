@@ -1,5 +1,6 @@
 """The coefficients of a model, and which prior each one gets."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -86,6 +87,12 @@ class PriorsInForce:
         if "N" in given:
             _check_size_prior(given["N"], observed)
         return cls(coefficients, on_coefficients, keys, given.get("N"))
+
+    @property
+    def size_bounds(self) -> tuple[float, float]:
+        """The smallest and largest N that its prior allows."""
+        parameters = {} if self.on_size is None else dict(self.on_size.parameters)
+        return parameters.get("lower", 0), parameters.get("upper", math.inf)
 
     def table(self) -> pd.DataFrame:
         """Each prior with the scale that it is on."""

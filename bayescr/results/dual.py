@@ -1,11 +1,10 @@
 """Point fits of `DualSystem`, which add the closed forms for two lists."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from bayescr.inference.bootstrap import Refit, Resampler, round_at_random
+from bayescr.inference.bootstrap import Refit
 from bayescr.likelihoods import dual
 from bayescr.likelihoods.arrays import Floats, sum_by, with_total
 from bayescr.likelihoods.base import Cells, Likelihood, Missed, Sample
@@ -63,13 +62,9 @@ class ChapmanFit(PetersenFit):
             odds * (1 + odds) @ by_stratum(cells.value**2),
         )
 
-    def simulator(self, likelihood: Any) -> Resampler:
+    def row_odds(self, likelihood: Likelihood) -> Floats:
         counts = overlap_counts(likelihood)[:, 0]
-        odds = dual.chapman_missed(*counts) / counts.sum(axis=0)
-        population = likelihood.weights * (1 + odds[likelihood.stratum])
-        return lambda replicates, rng: likelihood.simulate(
-            self.thetas(), round_at_random(population, replicates, rng), rng
-        )
+        return (dual.chapman_missed(*counts) / counts.sum(axis=0))[likelihood.stratum]
 
     def refit(self, likelihood: Likelihood) -> Refit:
         def closed_form(sample: Sample, replicates: int) -> Floats:

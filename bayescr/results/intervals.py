@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import expit, ndtri
 
 from bayescr.errors import DataError, check_choice, check_count, listing, warn
 from bayescr.inference import bootstrap
@@ -45,6 +45,11 @@ def size_table(
     missed, parameter, sampling = fit.by_stratum if by_stratum else fit.missed(grouping.cells)
     observed, variance = grouping.observed, np.maximum(parameter + sampling, 0)
     tiny = NOTHING * np.abs(values).max()
+    if not (by_stratum or signed) and missed.min() < -tiny:
+        warn(
+            "An estimate fell below what was observed, which is reported in its place, so the "
+            "groups may not add up to the total. Use larger groups, or sample()."
+        )
     missed = np.where(np.abs(missed) < tiny, 0, missed if signed else np.maximum(missed, 0))
     se = np.sqrt(np.where(variance < tiny**2 / NOTHING, 0, variance))
     margin = ndtri((1 + level) / 2) * se
@@ -69,6 +74,9 @@ def size_table(
         _warn_of_failures(failures, len(totals))
     if not signed:
         lower, upper = np.maximum(lower, 0), np.maximum(upper, 0)
+    if fit.method == "map" and grouping.column is None:
+        bounds = np.array(fit.spec.in_force.size_bounds) - observed[-1]
+        lower[-1], upper[-1] = np.clip([lower[-1], upper[-1]], *bounds)
     columns = {"estimate": observed + missed, "se": se, "lower": observed + lower}
     table = grouping.table(columns | {"upper": observed + upper, "interval": kinds}, level)
     if failures is not None:
@@ -133,18 +141,17 @@ def replicate_sizes(
     check_count("replicates", replicates, 2)
     spec, source = fit.spec, grouping.cells.row
     likelihood, cells = spec.likelihood.refined(grouping.cells)
-    if kind == "bootstrap":
-        resamples = isinstance(likelihood, ConditionalLikelihood) or spec.options.get("segment")
-        kind = "nonparametric" if resamples else "parametric"
-    if kind == "parametric":
-        resample = fit.simulator(fit.fitted_likelihood().refined(grouping.cells)[0])
-    elif spec.cluster is None or spec.layer is None:
-        resample = bootstrap.nonparametric(likelihood.records, None, None)
+    order, fitted = np.argsort(cells.row), fit.fitted_likelihood().refined(grouping.cells)[0]
+    cluster, layer = (None if x is None else x[source] for x in (spec.cluster, spec.layer))
+    if kind == "nonparametric":
+        resample = bootstrap.nonparametric(likelihood.records, cluster, layer)
+    elif kind == "bootstrap" and "segment" in spec.options:
+        census = 1 - spec.data.lists.index(spec.options["area"])
+        unseen = expit(-fitted.logits(fit.thetas())[0, census])
+        resample = bootstrap.nonparametric(likelihood.records, cluster, layer, unseen)
     else:
-        resample = bootstrap.nonparametric(
-            likelihood.records, spec.cluster[source], spec.layer[source]
-        )
-    order = np.argsort(cells.row)
+        odds = fit.row_odds(fitted)
+        resample = bootstrap.parametric(fitted, fit.estimate.theta, odds, cells.group[order])
     return bootstrap.replicate_totals(
         likelihood,
         resample,

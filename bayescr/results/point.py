@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from bayescr.errors import check_level
-from bayescr.inference.bootstrap import Refit, Refitter, Resampler, parametric
+from bayescr.inference.bootstrap import Refit, Refitter
 from bayescr.inference.estimate import Estimate
 from bayescr.inference.size_prior import SizePrior
 from bayescr.likelihoods.arrays import Floats
@@ -53,9 +53,9 @@ class PointFit(Result):
     def by_stratum(self) -> Missed:
         return self.missed(self.spec.likelihood.strata_cells())
 
-    def simulator(self, likelihood: Likelihood) -> Resampler:
-        """How a parametric bootstrap replicate on these rows is drawn."""
-        return parametric(likelihood, self.estimate.theta)
+    def row_odds(self, likelihood: Likelihood) -> Floats:
+        """The estimated odds that a unit of each of these rows is missed."""
+        return likelihood.odds(self.thetas())[0]
 
     def refit(self, likelihood: Likelihood) -> Refit:
         """How a bootstrap replicate on these rows is fitted."""

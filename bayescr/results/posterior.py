@@ -66,9 +66,10 @@ class Posterior(Result):
         units = MissedUnits(self.spec.likelihood, self.theta, self.random_seed)
         if grouping.column is None:
             missed = units.by_group(grouping.cells, self.rate, self.missed)
+        elif units.is_exact or "N" in self.spec.priors:
+            missed = units.totals(grouping.cells, self.rate, self.missed)
         else:
-            exact = units.is_exact or "N" in self.spec.priors
-            missed = units.totals(grouping.cells, self.rate, self.ratio, exact=exact)
+            missed = units.matched_totals(grouping.cells, self.ratio)
         return grouping.observed + with_total(missed)
 
     def sizes(self, grouping: Grouping, level: float, **interval: Any) -> pd.DataFrame:

@@ -106,8 +106,9 @@ class Result(ABC):
             One or more columns whose groups replace the strata.
         interval
             For a point fit: "log" (the default: log-normal on the number missed), "wald",
-            "profile", "parametric" or "nonparametric" bootstrap, or "bootstrap" for the one that
-            suits the model. A posterior's is equal-tailed, and labelled "credible".
+            "profile", "parametric" or "nonparametric" bootstrap, or "bootstrap", which is
+            parametric unless the model has segments to resample. A posterior's is equal-tailed,
+            and labelled "credible".
         replicates, random_seed
             For a bootstrap; 1,000 replicates by default.
 

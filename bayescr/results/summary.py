@@ -18,7 +18,7 @@ INTERVAL_NAMES = {
     "profile": "confidence interval, profile likelihood",
     "bootstrap": "confidence interval, bootstrap percentiles",
     "parametric": "confidence interval, parametric bootstrap",
-    "nonparametric": "confidence interval, nonparametric bootstrap",
+    "nonparametric": "interval, nonparametric bootstrap (leaves out the sampling variance)",
     "credible": "credible interval, equal-tailed",
 }
 

@@ -14,6 +14,7 @@ from bayescr.families.rasch import Rasch
 from bayescr.families.table_design import INVARIANCES
 from bayescr.likelihoods.table import TableLikelihood
 from bayescr.results.point import PointFit
+from bayescr.results.specification import Specification
 
 _ROWS_CHECKED = 2000
 
@@ -49,6 +50,11 @@ def _idle_lists_differ(smaller: PointFit, larger: PointFit) -> bool:
     return (small.offset is None) != (large.offset is None)
 
 
+def _offsets(spec: Specification) -> np.ndarray:
+    offset = spec.unit_likelihood("An offset").offset
+    return np.zeros(0) if offset is None else offset[:, spec.row_of]
+
+
 def _check_nested(smaller: PointFit, larger: PointFit) -> None:
     small, large = smaller.spec, larger.spec
     if type(small.likelihood) is not type(large.likelihood):
@@ -59,6 +65,10 @@ def _check_nested(smaller: PointFit, larger: PointFit) -> None:
     same = ("on_list", "counts", *(["stratum_codes"] if small.intercept_names else []))
     if not all(np.array_equal(getattr(small.data, x), getattr(large.data, x)) for x in same):
         raise DataError("These fits are of different data. Fit both models to the same Captures.")
+    if small.options.get("ratio") or large.options.get("ratio"):
+        raise DataError("Fits weighted by ratio= have no likelihood-ratio test. Leave it out.")
+    if not small.intercept_names and not np.array_equal(_offsets(small), _offsets(large)):
+        raise DataError("These fits take different things as known. Give both the same design.")
     rows = np.unique(np.linspace(0, len(small.row_of) - 1, _ROWS_CHECKED).astype(int))
     if small.intercept_names:
         rows = np.arange(len(small.row_of))

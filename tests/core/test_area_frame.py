@@ -37,6 +37,7 @@ def test_conditional_model_is_a_logistic_regression(ratio, lists):
         sm.add_constant(frame["x"].to_numpy()),
         frame["ratio"].fillna(1).to_numpy() ** bool(ratio),
     )
+    weights *= weights[area].sum() / (weights[area] ** 2).sum()
     glm = sm.GLM(census[area], design[area], sm.families.Binomial(), var_weights=weights[area]).fit(
         tol=1e-12
     )
@@ -65,7 +66,7 @@ def test_conditional_model_on_finland():
     )
     options = {"replicates": 4000, "random_seed": 0}
     parametric, resampled = (
-        total(model.fit(), interval=kind, **options) for kind in ("parametric", "bootstrap")
+        total(model.fit(), interval=kind, **options) for kind in ("bootstrap", "nonparametric")
     )
     assert parametric["se"] == pytest.approx(95.38, rel=4 / np.sqrt(8000))
     # Resampling the observed units leaves out the sampling variance: Alho's example 4.1.
@@ -172,6 +173,29 @@ def test_resampling_segments_sees_that_their_farms_move_together():
     )
     singly = total(bcr.AreaFrame(data, area="jas", conditional=True).fit(), **options)
     assert whole["se"] > 2.5 * singly["se"]
+
+
+def test_segments_of_one_farm_keep_the_sampling_variance():
+    frame = pd.DataFrame(
+        {"jas": 1, "census": np.arange(600) < 480, "segment": range(600), "count": 1}
+    )
+    frame.loc[600] = [0, True, np.nan, 1200]
+    data = bcr.Captures(frame, ["jas", "census"], count="count")
+    fit = bcr.AreaFrame(data, area="jas", conditional=True, segment="segment").fit()
+    drawn = total(fit, interval="bootstrap", replicates=3000, random_seed=0)
+    assert drawn["se"] == pytest.approx(total(fit)["se"], rel=4 / np.sqrt(6000))
+
+
+def test_fits_of_different_designs_are_not_tested_against_each_other():
+    def fit(formula, **design):
+        return bcr.AreaFrame(farms(), formula, area="jas", **design).fit()
+
+    with pytest.raises(bcr.DataError, match="ratio="):
+        bcr.likelihood_ratio_test(
+            fit("1", conditional=True), fit("x", conditional=True, ratio="ratio")
+        )
+    with pytest.raises(bcr.DataError, match="same design"):
+        bcr.likelihood_ratio_test(fit("1", rates="rate"), fit("x", probabilities="chance"))
 
 
 @pytest.mark.parametrize(

@@ -118,6 +118,38 @@ def test_an_empty_overlap_beside_an_idle_list():
     pd.testing.assert_frame_equal(fit.population_size(), near.population_size())
 
 
+@pytest.mark.parametrize(
+    ("late", "early", "model"),
+    [
+        ([60, 10, 10, 50, 0, 10, 0], [50, 130, 50], lambda data: bcr.LogLinear(data, "pairwise")),
+        ([5, 3, 0, 2, 0, 0, 0], [18, 9, 0], bcr.Rasch),
+    ],
+)
+def test_a_ridge_that_only_an_idle_list_allows(late, early, model):
+    rows = [("late", k & 1, k >> 1 & 1, k >> 2, n) for k, n in enumerate(late, 1)]
+    rows += [("early", k & 1, k >> 1, None, n) for k, n in enumerate(early, 1)]
+    frame = pd.DataFrame(rows, columns=["s", "a", "b", "c", "count"])
+    with pytest.raises(bcr.EstimationError):
+        model(bcr.Captures(frame, list("abc"), count="count", strata="s")).fit()
+
+
+def test_one_wild_covariate_value():
+    def with_wild(x):
+        frame = units().frame
+        frame.loc[9999] = {"x": x, "kind": "u", "t1": 1, "t2": 1}
+        return bcr.Logistic(bcr.Captures(frame, ["t1", "t2"]), "x")
+
+    with pytest.warns(bcr.DataWarning, match=r"'x'.*row 9999.*too firm"):
+        fit = with_wild(50_000).fit()
+    # Such a unit is certain to be seen, so it adds itself and tells nothing.
+    without = total(bcr.Logistic(units(), "x").fit())
+    assert total(fit)[["estimate", "se"]].tolist() == pytest.approx(
+        [without["estimate"] + 1, without["se"]], rel=1e-5
+    )
+    with pytest.raises(bcr.DataError, match=r"row 9999.*logarithm"):
+        with_wild(1e11)
+
+
 def test_a_handful_of_rare_units_is_flagged():
     frame = units(3000).frame
     frame.loc[frame.index[0], ["x", "t1", "t2"]] = [-120, 1, 0]

@@ -87,6 +87,12 @@ def test_a_formula_can_hold_a_transforms_name_as_a_column():
     assert fit.llf == pytest.approx(bcr.Logistic(units(), "x").fit().llf)
 
 
+def test_powers_of_large_whole_numbers_do_not_overflow():
+    data = with_columns(sales=lambda f: (f["x"] * 10**6).astype(int))
+    large, small = (bcr.Logistic(data, f"{v} + I({v}**2) + I({v}**3)") for v in ("sales", "x"))
+    assert total(large.fit("map"))["estimate"] == pytest.approx(total(small.fit("map"))["estimate"])
+
+
 def test_new_rows_must_use_known_categories():
     fit = bcr.Logistic(units(), "kind").fit()
     with pytest.raises(bcr.DataError, match="never saw"):

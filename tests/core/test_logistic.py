@@ -189,6 +189,15 @@ def test_bootstrap_matches_the_asymptotic_variance_in_a_large_sample(behavior):
     pd.testing.assert_frame_equal(drawn, fit.population_size(**options))
 
 
+def test_rounding_the_population_adds_no_variance():
+    frame = bcr.Captures.from_totals(820, 820, 672).frame
+    frame = frame.loc[frame.index.repeat(frame["count"]), ["a", "b"]].reset_index(drop=True)
+    frame["noise"] = np.random.default_rng(0).normal(size=len(frame))
+    fit = bcr.Logistic(bcr.Captures(frame, ["a", "b"]), {"a": "noise", "b": "1"}).fit()
+    drawn = total(fit, interval="bootstrap", replicates=1500, random_seed=0)
+    assert drawn["se"] == pytest.approx(total(fit)["se"], rel=4 / np.sqrt(2 * 1500))
+
+
 def test_likelihood_ratio():
     data = units()
     shared, own, other = (

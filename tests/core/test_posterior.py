@@ -101,6 +101,21 @@ def test_a_bound_warns_only_if_it_shapes_the_result():
     assert not sample(model.with_priors({"N": Prior("Uniform", lower=0, upper=1000)})).warnings
 
 
+def test_totals_are_over_the_same_missed_units_as_n():
+    data = bcr.Captures(units().frame.assign(one=1), ["t1", "t2"], strata="kind")
+    posterior = sample(bcr.Logistic(data, "x", priors={"N": Prior("Normal", mu=450, sigma=3)}))
+    pd.testing.assert_frame_equal(
+        posterior.population_total("one"), posterior.population_size(), check_dtype=False
+    )
+
+
+def test_the_mode_stays_within_the_bounds_of_a_prior_on_n():
+    priors = {"N": Prior("Uniform", lower=300, upper=400)}
+    with pytest.warns(bcr.EstimationWarning, match="bound"):
+        fit = bcr.DualSystem(bcr.Captures.from_totals(60, 50, 20), priors=priors).fit("map")
+    assert total(fit)["lower"] == 300 < total(fit)["estimate"]
+
+
 def test_the_mode_follows_a_firm_prior_on_n():
     prior = Prior("LogNormal", mu=np.log(7600), sigma=0.003)
     row = total(bcr.DualSystem(bcr.datasets.load("finland"), priors={"N": prior}).fit("map"))

@@ -104,7 +104,8 @@ def intervals(
 def _resample(population: Floats, replicates: int, rng: np.random.Generator) -> Floats:
     """Draw the missed units too, so that the number observed varies as it does in life."""
     totals = population.sum(axis=1)
-    tables = rng.multinomial(round_at_random(totals, replicates, rng), population / totals[:, None])
+    sizes = round_at_random(totals, np.arange(len(totals)), replicates, rng)
+    tables = rng.multinomial(sizes, population / totals[:, None])
     tables[:, :, 0] = 0
     return tables.astype(float)
 
