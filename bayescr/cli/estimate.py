@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 from bayescr.cli import printing
 from bayescr.cli.flags import given, panel, refuse, split
-from bayescr.cli.messages import in_flags, say
+from bayescr.cli.messages import in_flags, say, show
 from bayescr.cli.models import ModelFlags
 from bayescr.cli.output import Output
 from bayescr.cli.reading import Input, Text
@@ -120,7 +120,7 @@ def estimate(
             if failure is not None:
                 opening.append(("Population size: maximum likelihood", failure))
             body = printing.sections(results, coefficients=fitting.coefficients)
-            print(Summary(model.spec.title, [*opening, *body]), flush=True)
+            show(Summary(model.spec.title, [*opening, *body]))
     finally:  # A reader that stops early, such as head, must not cost the files.
         output.write_fit(results[-1].result, fitting.total)
         output.write_report({f.result.label: f for f in results}, seed, failure)

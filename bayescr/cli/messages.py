@@ -1,6 +1,7 @@
 """Errors and warnings for the terminal: no tracebacks, and flags in place of Python."""
 
 import io
+import os
 import re
 import sys
 import warnings
@@ -85,6 +86,14 @@ def _typed(value: str | None) -> str:
     items = text[1:-1].split(", ") if text.startswith("[") else [text]
     text = ",".join(item.strip("'") for item in items)
     return f" {text}" if re.fullmatch(r"-?\w([\w,.-]*\w)?", text) else f" '{text}'"
+
+
+def show(results: str) -> None:
+    """Print to standard output. If its reader leaves, as `head` does, files are still written."""
+    try:
+        print(results, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def say(message: str) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayescr._version import __version__
-from bayescr.cli.messages import in_flags
+from bayescr.cli.messages import in_flags, show
 from bayescr.data.columns import quantity
 from bayescr.results.point import PointFit
 from bayescr.results.posterior import Posterior
@@ -92,7 +92,7 @@ def records(table: pd.DataFrame, key: str) -> list[dict[str, Any]]:
 
 
 def print_json(value: Any) -> None:
-    print(json.dumps(_strict(value), indent=2, allow_nan=False), flush=True)
+    show(json.dumps(_strict(value), indent=2, allow_nan=False))
 
 
 def _strict(value: Any) -> Any:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from bayescr.cli import printing
 from bayescr.cli.flags import given, panel, refuse, split
-from bayescr.cli.messages import in_flags
+from bayescr.cli.messages import in_flags, show
 from bayescr.cli.models import Invariance, PriorFlag
 from bayescr.cli.output import Output
 from bayescr.cli.priors import parse_priors
@@ -109,7 +109,7 @@ def search(source: Input, searching: Searching, averaging: Averaging, output: Ou
         if output.json:
             printing.print_json(_record(ranked, average, bootstrap, searching))
         else:
-            print(_summary(ranked, average, bootstrap), flush=True)
+            show(_summary(ranked, average, bootstrap))
     finally:  # A reader that stops early, such as head, must not cost the files.
         if average is not None:
             output.write_fit(average.result)

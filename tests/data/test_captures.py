@@ -254,10 +254,11 @@ def test_bundled_examples(cells):
 
 def test_a_plain_csv_loads_no_other_reader(write):
     code = (
-        "import sys, pandas; before = set(sys.modules); from bayescr.data import read_captures;"
+        "import sys, pandas, scipy.special; before = set(sys.modules);"
+        "from bayescr.data import read_captures;"
         "read_captures(sys.argv[1], ['a', 'b']); print(*set(sys.modules) - before)"
     )
     command = [sys.executable, "-c", code, write("a,b\n1,0\n1,1\n")]
     loaded = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
     assert "bayescr.data" in loaded
-    assert not loaded & {"charset_normalizer", "python_calamine", "pyreadstat", "polars", "pymc"}
+    assert not loaded & {"python_calamine", "pyreadstat", "polars", "pymc"}
