@@ -210,7 +210,7 @@ def _warn_if_slow(target: Target, mode: Floats, iterations: int, workers: int) -
     seconds = (time.perf_counter() - began) * _GRADIENTS_PER_DRAW * iterations
     minutes = seconds / min(workers, os.cpu_count() or 1) / 60
     warn(
-        f"On data this large NUTS will take roughly {max(minutes, 1):,.0f} minutes. "
+        f"On data this large NUTS will take roughly {max(minutes, 1):,.0f} min. "
         "sample(method='importance') gives the same posterior much faster.",
         SamplingWarning,
     )

@@ -21,6 +21,7 @@ from support import (
 
 import bayescr as bcr
 from bayescr import Prior
+from bayescr.families import sampling
 from bayescr.inference import importance, missed, nuts
 
 TOTALS = [(3769, 3053, 1591), (60, 50, 20), (30, 25, 3), (15, 12, 0)]
@@ -207,6 +208,12 @@ def test_other_data_and_priors_do_not_compile_again():
     compiled = len(nuts._compiled)
     sample(bcr.Logistic(units(90), priors={"intercept": Prior("StudentT", nu=4)}), "nuts")
     assert len(nuts._compiled) == compiled
+
+
+def test_nuts_on_large_data_names_the_faster_way(monkeypatch):
+    monkeypatch.setattr(sampling, "_LARGE", 1)
+    with pytest.warns(bcr.SamplingWarning, match=r"roughly \d+ min.*'importance'"):
+        sample(bcr.DualSystem(units()), "nuts", 500)
 
 
 def test_short_chains_warn():
