@@ -14,7 +14,7 @@ from bayescr.cli.output import Output
 from bayescr.cli.reading import Input, Text
 from bayescr.errors import EstimationError, check_choice
 from bayescr.families.model import Model
-from bayescr.families.sampling import seed_of
+from bayescr.inference.seeds import seed_of
 from bayescr.results.intervals import BOOTSTRAPS, INTERVALS
 from bayescr.results.posterior import Posterior
 from bayescr.results.summary import Section, Summary

@@ -15,7 +15,7 @@ from bayescr.cli.reading import Input, Texts
 from bayescr.data import Captures
 from bayescr.errors import check_count
 from bayescr.families.loglinear import LogLinear
-from bayescr.families.sampling import seed_of
+from bayescr.inference.seeds import seed_of
 from bayescr.results.summary import Section, Summary
 from bayescr.workflow.report_findings import Findings, written
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayescr.data.columns import Names
 from bayescr.errors import DataError, check_level
-from bayescr.families.sampling import seed_of
+from bayescr.inference.seeds import seed_of
 from bayescr.results.point import PointFit
 from bayescr.results.posterior import Posterior
 from bayescr.results.result import Result

@@ -261,4 +261,4 @@ def test_a_plain_csv_loads_no_other_reader(write):
     command = [sys.executable, "-c", code, write("a,b\n1,0\n1,1\n")]
     loaded = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
     assert "bayescr.data" in loaded
-    assert not loaded & {"python_calamine", "pyreadstat", "polars", "pymc"}
+    assert not loaded & {"charset_normalizer", "python_calamine", "pyreadstat", "polars", "pymc"}

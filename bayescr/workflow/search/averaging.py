@@ -11,8 +11,9 @@ from scipy.special import softmax
 
 from bayescr.errors import DataError, SamplingWarning, check_choice, check_count, listing, warn
 from bayescr.families.fitting import posterior_target
-from bayescr.families.sampling import assemble, seed_of
+from bayescr.families.sampling import assemble
 from bayescr.inference.missed import MissedUnits
+from bayescr.inference.seeds import seed_of
 from bayescr.inference.size_prior import SizePrior
 from bayescr.likelihoods.arrays import Bools, Floats, Ints
 from bayescr.results.average import WEIGHTS, ModelAverage

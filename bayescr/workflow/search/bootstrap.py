@@ -8,8 +8,8 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from bayescr.errors import DataError, SamplingWarning, check_count, check_level, warn
-from bayescr.families.sampling import seed_of
 from bayescr.inference.bootstrap import percentile_limits, round_at_random
+from bayescr.inference.seeds import seed_of
 from bayescr.likelihoods.arrays import Bools, Floats, blocks
 from bayescr.workflow.search.selection import Rule
 from bayescr.workflow.search.space import Space

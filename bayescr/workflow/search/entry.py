@@ -10,7 +10,7 @@ from bayescr.data.columns import as_names
 from bayescr.errors import DataError, check_choice, check_count, check_level
 from bayescr.families.loglinear import HETEROGENEITIES
 from bayescr.families.model import Priors, observed_rows
-from bayescr.families.sampling import seed_of
+from bayescr.inference.seeds import seed_of
 from bayescr.workflow.search.loglinear_space import LogLinearSpace
 from bayescr.workflow.search.rasch_space import RaschSpace
 from bayescr.workflow.search.result import Search
