@@ -53,7 +53,7 @@ SLOW_CALLS = {
 @pytest.fixture(autouse=True)
 def machine(monkeypatch):
     def with_memory(size):
-        monkeypatch.setattr(limits, "memory", lambda: size)
+        monkeypatch.setattr(limits, "memory", lambda: limits.Memory(size, "this machine's {}"))
 
     with_memory(16 * 2**30)
     return with_memory
@@ -130,3 +130,46 @@ def test_the_command_names_the_flag_and_a_number_that_fits(words, tmp_path, caps
     out, err = capsys.readouterr()
     assert (stopped.value.code, out) == (2, "")
     assert re.fullmatch(rf"Error: {flag} {HUGE} needs .* Use {flag} \d+ or less.\n", err)
+
+
+@pytest.mark.parametrize(
+    "name, command", [("RLIMIT_AS", "ulimit -v"), ("RLIMIT_DATA", "ulimit -d")]
+)
+def test_a_limit_of_the_process_is_respected_and_named(name, command, monkeypatch):
+    resource = pytest.importorskip("resource")
+    monkeypatch.undo()
+    tight = getattr(resource, name)
+    monkeypatch.setattr(resource, "getrlimit", lambda x: (2**28 if x == tight else -1, -1))
+    with pytest.raises(bcr.DataError, match=rf"process's limit of 256 MB \({command}\). Use"):
+        TWO.sample(10**7, method="importance")
+
+
+@pytest.mark.parametrize(
+    "own, files",
+    [
+        ("0::/", {"memory.max": 2**28}),
+        ("0::/jobs/7", {"memory.max": "max", "jobs/7/memory.max": 2**28}),
+        ("0::/jobs/7", {"jobs/memory.max": 2**28, "jobs/7/memory.max": 2**29}),
+        ("0::/jobs/7", {"jobs/7/memory.max": 2**28, "jobs/8/memory.max": 2**20}),
+        ("5:cpu:/a\n4:memory:/b\n0::/", {"memory/b/memory.limit_in_bytes": 2**28}),
+        ("4:memory:/docker/box", {"memory/memory.limit_in_bytes": 2**28}),
+        ("4:memory:/docker/box/job", {"memory/job/memory.limit_in_bytes": 2**28}),
+    ],
+)
+def test_the_tightest_cgroup_above_the_process_is_named(own, files, tmp_path, monkeypatch):
+    monkeypatch.undo()
+    for name, text in (files | {"own": own}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    monkeypatch.setattr(limits, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(limits, "_OWN_CGROUPS", tmp_path / "own")
+    monkeypatch.setattr(limits, "_of_machine", limits._of_machine.__wrapped__)
+    assert str(limits.memory()) == "this container's limit of 256 MB (cgroup)"
+
+
+def test_memory_that_runs_out_is_one_message(monkeypatch, capsys):
+    monkeypatch.setattr(bcr.Captures, "describe", lambda self: np.empty(2**57))
+    with pytest.raises(SystemExit) as stopped:
+        main(["describe", "--example", "finland"])
+    assert stopped.value.code == 2
+    assert re.fullmatch(r"Error: The memory ran out, under this .*\n", capsys.readouterr().err)

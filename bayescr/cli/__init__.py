@@ -10,6 +10,8 @@ from bayescr._version import __version__
 from bayescr.cli import classical, coverage, describe, estimate, search
 from bayescr.cli.flags import spread
 from bayescr.cli.messages import plain_messages
+from bayescr.errors import DataError
+from bayescr.limits import memory
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command(epilog=estimate.EXAMPLES)(spread(estimate.estimate))
@@ -41,4 +43,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # would take longer than most fits.
         gc.freeze()
     with plain_messages():
-        app(arguments, prog_name="bayescr")
+        try:
+            app(arguments, prog_name="bayescr")
+        except MemoryError:
+            raise DataError(
+                f"The memory ran out, under {memory()}. Use fewer terms, levels or draws, or "
+                "allow more memory."
+            ) from None

@@ -12,9 +12,10 @@ from typing import Any, NoReturn, Self
 import numpy as np
 
 from bayescr.errors import DataError
-from bayescr.likelihoods.arrays import Floats, Ints
+from bayescr.likelihoods.arrays import Floats, Ints, blocks, distinct
 from bayescr.likelihoods.base import EVERY, Evaluation, Graph, Likelihood
 from bayescr.likelihoods.effects import Effects, at_levels
+from bayescr.likelihoods.lookup import by_row
 from bayescr.likelihoods.regression import (
     Regression,
     RegressionOnRecords,
@@ -33,6 +34,10 @@ class Pooled(Regression):
 
     base: Any  # a likelihood with `as_regression`
     terms: tuple[Effects, ...]
+    merged_from: Ints | None = None
+
+    def row_of(self, rows: Any) -> Any:
+        return rows if self.merged_from is None else self.merged_from[rows]
 
     @property
     def pooled(self) -> Self:
@@ -55,8 +60,44 @@ class Pooled(Regression):
         return False
 
     @cached_property
+    def _patterns(self) -> tuple[Ints, Ints]:
+        """An example of the rows that differ only in their records, and each row's pattern."""
+        base, rows = self.base, self.every_row
+        if not self.by_unit or self.classes is not None:
+            return rows, rows
+        keys = [base.pattern] if base.units is None else list(base.covariates)
+        keys += [*base.as_regression(rows[:1])[0].by_row(), self.stratum]
+        keys += [x for term in self.terms for x in (term.index, term.fresh) if x is not None]
+        example, pattern = distinct(keys)
+        return (example, pattern) if len(example) < len(rows) else (rows, rows)
+
+    @cached_property
     def _parts(self) -> tuple[Response, Floats, Floats]:
-        return self.base.as_regression()
+        """The loadings are those of the patterns."""
+        if self._is_merged:
+            return self.base.as_regression()
+        return self.base.as_regression(self._patterns[0])
+
+    @property
+    def _is_merged(self) -> bool:
+        return self._patterns[0] is self.every_row
+
+    @property
+    def merged(self) -> "Pooled":
+        return self if self._is_merged else self._merged
+
+    @cached_property
+    def _merged(self) -> "Pooled":
+        (rows, pattern), (response, loadings, by_list) = self._patterns, self._parts
+        records = self.records._replace(row=pattern[self.records.row])
+        base = _Patterns(
+            response.take(rows), loadings, records, self.stratum[rows], by_list, self.base
+        )
+        return Pooled(base, tuple(term.take(rows) for term in self.terms), pattern)
+
+    def _in_merged(self, rows: Any) -> tuple[Ints, Ints]:
+        """The patterns that these rows have, and which of those each has."""
+        return np.unique(self._patterns[1][rows], return_inverse=True)
 
     @cached_property
     def response(self) -> Response:  # type: ignore[override]
@@ -65,7 +106,8 @@ class Pooled(Regression):
     @cached_property
     def loadings(self) -> Floats:  # type: ignore[override]
         """Of the named coefficients, with zeros for the standard deviations."""
-        return np.pad(self._parts[1], [(0, 0), (0, 0), (0, self.n_scales)])
+        own = np.pad(self._parts[1], [(0, 0), (0, 0), (0, self.n_scales)])
+        return own if self._is_merged else by_row(own, self._patterns[1])
 
     @property
     def by_list(self) -> Floats:
@@ -137,10 +179,13 @@ class Pooled(Regression):
         return (term.by_level(sigmas, z) for term, z in zip(self.terms, zs, strict=True))
 
     def predictors(self, thetas: Floats, rows: Any = EVERY) -> Floats:
+        if not self._is_merged:
+            chosen, which = self._in_merged(rows)
+            return self._merged.predictors(thetas, chosen)[:, which]
         eta = super().predictors(thetas[:, : self.loadings.shape[2]], rows)
         for term, values in zip(self.terms, self.effects(thetas), strict=True):
-            by_row = at_levels(values.swapaxes(0, 1), term.index[rows]).swapaxes(0, 1)
-            eta += by_row @ term.on_predictors(self.by_list)
+            own = at_levels(values.swapaxes(0, 1), term.index[rows]).swapaxes(0, 1)
+            eta += own @ term.on_predictors(self.by_list)
         return eta
 
     def fresh_variances(self, thetas: Floats) -> Floats:
@@ -185,10 +230,9 @@ class Pooled(Regression):
         return not self.response.has_expected_information
 
     def row_derivatives(self, etas: Floats, safe: bool = False) -> tuple[Floats, Floats, Floats]:
-        merged = self._merged
-        response, sizes = merged.response, merged.tally.sizes
-        state = response.at(etas[:, merged.rows])
-        recorded, seen = response.recorded(state, merged.tally, 2), response.seen(state, 2)
+        response, sizes = self.response, self.tally.sizes
+        state = response.at(etas)
+        recorded, seen = response.recorded(state, self.tally, 2), response.seen(state, 2)
         hessian = recorded.hessian
         if not response.is_concave and response.has_expected_information:
             hessian = response.recorded(state, response.expected(state, sizes), 2).hessian
@@ -197,35 +241,51 @@ class Pooled(Regression):
             values, vectors = np.linalg.eigh(information)
             information = (vectors * np.abs(values)[..., None, :]) @ vectors.swapaxes(2, 3)
         gradient = recorded.gradient - sizes[..., None] * seen.gradient
-        # Rows of one pattern are only ever summed, so they may share its derivatives in any way.
-        share = (self.weights / np.maximum(merged.weights, 1e-300)[merged.pattern])[:, None]
-        return (
-            (recorded.value - sizes * seen.value).sum(axis=1),
-            gradient[:, merged.pattern] * share,
-            information[:, merged.pattern] * share[:, None],
-        )
+        return (recorded.value - sizes * seen.value).sum(axis=1), gradient, information
+
+    def row_gradients(self, etas: Floats) -> Floats:
+        response, state = self.response, self.response.at(etas)
+        recorded, seen = response.recorded(state, self.tally, 1), response.seen(state, 1)
+        return recorded.gradient - self.tally.sizes[..., None] * seen.gradient
 
     def log_odds(self, etas: Floats) -> tuple[Floats, Floats]:
         if (view := self.ranges) is not None:
             mean, gradient, _ = view.uncounted(etas)
             return np.log(mean / self.weights), gradient / mean[..., None]
-        merged = self._merged
-        state = merged.response.at(etas[:, merged.rows])
-        missed, seen = merged.response.missed(state, 1), merged.response.seen(state, 1)
-        value, gradient = missed.value - seen.value, missed.gradient - seen.gradient
-        return value[:, merged.pattern], gradient[:, merged.pattern]
+        state = self.response.at(etas)
+        missed, seen = self.response.missed(state, 1), self.response.seen(state, 1)
+        return missed.value - seen.value, missed.gradient - seen.gradient
+
+    def log_odds_alone(self, etas: Floats) -> Floats:
+        if self.ranges is not None:
+            return self.log_odds(etas)[0]
+        response = self.response
+        states = (response.at(etas[part]) for part in blocks(len(etas), self.width))
+        return np.concatenate(
+            [response.missed(x, 0).value - response.seen(x, 0).value for x in states]
+        )
 
     def evaluate(self, thetas: Floats) -> Evaluation:
-        return self._merged.evaluate(thetas)
+        return Regression.evaluate(self.merged, thetas)
 
-    @cached_property
-    def _merged(self) -> "_Merged":
-        rows = pattern = self.every_row
-        if self.by_unit:
-            rows, pattern = self.patterns(*(term.index for term in self.terms))
-        records, response = self.records, self.response.take(rows)
-        own = self.loadings[rows], records._replace(row=pattern[records.row]), self.stratum[rows]
-        return _Merged(response, *own, self, rows, pattern)
+    def pointwise(self, thetas: Floats) -> Floats:
+        return Regression.pointwise(self.merged, thetas)
+
+    def odds(self, thetas: Floats, rows: Any = EVERY) -> Floats:
+        if self._is_merged:
+            return super().odds(thetas, rows)
+        chosen, which = self._in_merged(rows)
+        return self._merged.odds(thetas, chosen)[:, which]
+
+    def expected_kinds(self, thetas: Floats, rows: Any, by_profile: bool) -> Floats:
+        if self._is_merged:
+            return super().expected_kinds(thetas, rows, by_profile)
+        merged, (chosen, which) = self._merged, self._in_merged(rows)
+        each = merged.expected_kinds(thetas, chosen, by_profile) / merged.weights[chosen]
+        return each[:, :, which] * self.weights[rows]
+
+    def expected_overlaps(self, theta: Floats) -> Floats:
+        return Regression.expected_overlaps(self.merged, theta)
 
     def stated_dispersion(self, thetas: Floats, rows: Any = EVERY) -> Any:
         if (view := self.ranges) is None:
@@ -234,7 +294,7 @@ class Pooled(Regression):
         return ((variance / mean - 1) * self.weights / mean)[:, rows]
 
     def list_logits(self, etas: Floats) -> Floats:
-        if self.base.units is not None:
+        if (self.base if self.merged_from is None else self.base.whole).units is not None:
             return etas[:, :, : len(self.by_list)]
         return super().list_logits(etas)
 
@@ -242,10 +302,10 @@ class Pooled(Regression):
         return None
 
     def graph_data(self) -> dict[str, Floats]:
-        merged = self._merged
-        data: dict[str, Any] = merged.graph_data() | {"merged": merged.pattern}
+        rows, pattern = self._patterns
+        data: dict[str, Any] = Regression.graph_data(self.merged) | {"merged": pattern}
         for t, term in enumerate(self.terms):
-            data[f"index{t}"] = term.index[merged.rows]
+            data[f"index{t}"] = term.index[rows]
             data[f"contrasts{t}"] = term.contrasts @ term.on_predictors(self.by_list)
             data[f"variances{t}"] = np.pad(term.variances, [(0, 0), (self.base.n_parameters, 0)])
             data |= {} if term.basis is None else {f"basis{t}": term.basis}
@@ -257,15 +317,14 @@ class Pooled(Regression):
 
 
 @dataclass(frozen=True, eq=False)
-class _Merged(RegressionOnRecords):
+class _Patterns(RegressionOnRecords):
     """Rows that differ only in their records, as one."""
 
-    whole: Pooled
-    rows: Ints  # an example of each pattern
-    pattern: Ints  # of each row
+    by_list: Floats
+    whole: Likelihood
 
-    def predictors(self, thetas: Floats, rows: Any = EVERY) -> Floats:
-        return self.whole.predictors(thetas, self.rows[rows])
+    def as_regression(self) -> tuple[Response, Floats, Floats]:
+        return self.response, self.loadings, self.by_list
 
 
 @cache

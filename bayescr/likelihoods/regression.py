@@ -9,6 +9,7 @@ import numpy as np
 
 from bayescr.likelihoods.arrays import BLOCK, Floats, Ints, blocks, distinct, sum_by, with_total
 from bayescr.likelihoods.base import EVERY, Cone, Derivatives, Evaluation, Graph, Likelihood, Tally
+from bayescr.likelihoods.lookup import Lookup
 from bayescr.likelihoods.responses.base import Response
 from bayescr.likelihoods.rows import Cells, Sample
 from bayescr.likelihoods.views import CountView, RangeView
@@ -89,13 +90,17 @@ class Regression(Likelihood):
 
     @cached_property
     def _factors(self) -> _Factors | None:
-        return _Factors.of(self.loadings) if self.loadings.size > _FACTORED_FROM else None
+        if isinstance(self.loadings, Lookup) or self.loadings.size <= _FACTORED_FROM:
+            return None
+        return _Factors.of(self.loadings)
 
     def predictors(self, thetas: Floats, rows: Any = EVERY) -> Floats:
         """η, (batch, rows, k)."""
         if (factors := self._factors) is not None:
             return factors.covariates[rows] @ np.tensordot(thetas, factors.places, (1, 2))
         loadings = self.loadings[rows]
+        if isinstance(loadings, Lookup):
+            return (thetas @ loadings.table.T)[:, loadings.index]
         eta = thetas @ loadings.reshape(-1, loadings.shape[2]).T
         return eta.reshape(len(thetas), *loadings.shape[:2])
 
@@ -235,12 +240,15 @@ class Regression(Likelihood):
 
     def patterns(self, *others: Any, always: bool = False) -> tuple[Ints, Ints]:
         """`distinct` rows, apart from their records; they must agree in these `others` too."""
-        keys = [x for x in self.loadings.reshape(len(self.weights), -1).T if x.any()]
+        values = self.loadings.index if isinstance(self.loadings, Lookup) else self.loadings
+        keys = [x for x in values.reshape(len(self.weights), -1).T if x.any()]
         return distinct([*keys, *self.response.by_row(), *others, self.stratum], always=always)
 
     def graph_data(self) -> dict[str, Floats]:
-        loadings, (sizes,) = self.loadings.reshape(-1, self.n_parameters), self.tally.sizes
-        return {"loadings": loadings, "sizes": sizes} | self.response.graph_data(self.tally)
+        data = {"sizes": self.tally.sizes[0]} | self.response.graph_data(self.tally)
+        if isinstance(loadings := self.loadings, Lookup):
+            return {"loadings": loadings.table, "lookup": loadings.index.ravel()} | data
+        return {"loadings": loadings.reshape(-1, loadings.shape[2])} | data
 
     @property
     def graph(self) -> Graph:
@@ -270,7 +278,8 @@ class RegressionOnRecords(Regression):
 
 def predictor_graph(theta: Any, data: Mapping[str, Any]) -> Any:
     """η in PyTensor, (rows, k)."""
-    return (data["loadings"] @ theta).reshape((data["sizes"].shape[0], -1))
+    eta = data["loadings"] @ theta
+    return (eta[data["lookup"]] if "lookup" in data else eta).reshape((data["sizes"].shape[0], -1))
 
 
 def truncated_graph(response: Callable[..., Any], eta: Any, data: Mapping[str, Any]) -> Any:

@@ -243,6 +243,13 @@ class PooledView(RegressionView, Protocol):
         Further rows are for any other terms that have pooled effects.
         """
 
+    @property
+    def merged(self) -> "PooledView":
+        """The same likelihood, with one row for all that differ only in their records."""
+
+    def row_of(self, rows: Any) -> Any:
+        """Where these rows stand in it, if they are those of the likelihood before merging."""
+
     def on(self, base: Any) -> Any:
         """The same terms, added to another likelihood of these rows."""
 
@@ -265,11 +272,17 @@ class PooledView(RegressionView, Protocol):
         A `safe` one is never negative, but may be too large.
         """
 
+    def row_gradients(self, etas: Floats) -> Floats:
+        """The gradients alone."""
+
     def focused(self, cells: Any) -> Any:
         """The likelihood whose rows are these cells."""
 
     def log_odds(self, etas: Floats) -> tuple[Floats, Floats]:
         """Of being missed in each row, and its gradient in η. Any excess counts as missed."""
+
+    def log_odds_alone(self, etas: Floats) -> Floats:
+        """Without the gradient, for a batch of any size."""
 
     def stated_dispersion(self, thetas: Floats) -> Any:
         """As `Likelihood.stated_dispersion`."""

@@ -17,6 +17,7 @@ from scipy import sparse
 
 from bayescr._version import __version__
 from bayescr.errors import DataError
+from bayescr.likelihoods.arrays import blocks
 from bayescr.saving.migrations import MIGRATIONS
 from bayescr.saving.paths import Location, replacing
 
@@ -157,9 +158,10 @@ def _digest(datasets: Mapping[str, xr.Dataset]) -> str:
     for path, dataset in sorted(datasets.items()):
         digest.update(f"{path}{dataset.attrs['facts']}".encode())
         for name in sorted(map(str, dataset.variables)):
-            values = dataset[name].to_numpy().astype("<f8")
-            digest.update(f"{name}{values.shape}".encode())
-            digest.update(np.where(np.isnan(values), np.nan, values).tobytes())
+            digest.update(f"{name}{dataset[name].shape}".encode())
+            flat = dataset[name].to_numpy().ravel()
+            for values in (flat[part].astype("<f8") for part in blocks(len(flat))):
+                digest.update(np.where(np.isnan(values), np.nan, values).tobytes())
     return digest.hexdigest()
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 
 from bayescr.data import Captures
 from bayescr.data.columns import group_rows, refuse_differing, require_complete, unused_name
@@ -19,6 +20,7 @@ from bayescr.design.pooled import Request
 from bayescr.design.standardise import independent, is_binary
 from bayescr.errors import DataError, check_choice, listing
 from bayescr.likelihoods.arrays import Bools, Floats, Ints, distinct
+from bayescr.likelihoods.lookup import Lookup
 from bayescr.likelihoods.responses.classes import Classes
 from bayescr.likelihoods.unit.regression import UnitRegression
 from bayescr.spec.coefficients import Coefficient
@@ -245,15 +247,21 @@ def _mixed(base: UnitRegression, places: Ints, possible: Bools, shares: Floats) 
     check_design_size(rows * classes * (k + 1), size + (classes - 1) * shares.shape[1])
     own = base.with_sample(base.records.select(places[:, 0]))[0]
     response = Classes(base.response.take(places.ravel()), possible, own.profile, own.lost)
-    inner = np.pad(base.by_pattern[base.pattern[places]], [(0, 0), (0, 0), (0, 1), (0, 0)])
-    logits = np.einsum("cd,k,rq->rckdq", np.eye(classes)[:, 1:], np.eye(k + 1)[-1], shares)
+    example, share = distinct(list(shares.T))
+    added = (classes - 1) * shares.shape[1]
+    logits = np.einsum("cd,rq->rcdq", np.eye(classes)[:, 1:], shares[example])
+    table = block_diag(base.by_pattern.reshape(-1, size), logits.reshape(-1, added))
+    inner = k * base.pattern[places][:, :, None] + np.arange(k)
+    of_logits = k * len(base.by_pattern) + classes * share[:, None] + np.arange(classes)
+    index = np.dstack([inner, of_logits]).reshape(rows, -1)
     return replace(
         own,
         response=response,
-        by_pattern=inner.reshape(rows, -1, size),
+        by_pattern=Lookup(table, index).if_smaller(),
         pattern=np.arange(rows),
         by_list=response.in_every_class(base.by_list),
-    ).extended(logits.reshape(rows, classes * (k + 1), -1))
+        landmarks=own.landmarks_with(added),
+    )
 
 
 def _agree(codes: Ints, classes: Ints) -> Bools:

@@ -36,12 +36,13 @@ class Node:
         dispersion = np.ones(eta.shape[1]) * np.ravel(view.stated_dispersion(self.theta[None]))
         (centre,), (gradient,) = view.log_odds(eta)
         if len(axes):
-            up, down = (view.log_odds(eta + sign * axes)[0] - centre for sign in (1, -1))
+            up, down = (view.log_odds_alone(eta + sign * axes) - centre for sign in (1, -1))
             centre = centre + (up + down + (up - down) ** 2 / 4).sum(axis=0) / 2
         return np.exp(centre), gradient, dispersion
 
     def missed(self, cells: Cells) -> Missed:
         mode = self.mode
+        cells = cells._replace(row=mode.problem.view.row_of(cells.row))
         if cells.within is None:
             odds, gradient, dispersion = (x[cells.row] for x in self.odds)
         else:
@@ -79,11 +80,12 @@ class Node:
 
     def on_lists(self, view: PooledView) -> tuple[Floats, Floats]:
         """The logits of any rows of single units, and their variances, (rows, lists)."""
-        mode, theta = self.mode, self.theta[None]
+        mode, theta, view = self.mode, self.theta[None], view.merged
         covariance = mode.row_covariance(mode.design_of(view), given_coefficients=False)
         logits, slope = linearised(view.list_logits, view.predictors(theta)[0])
         fresh = (slope @ view.by_list.T) ** 2 * view.fresh_variances(theta)[0, :, None]
-        return logits, (slope @ covariance * slope).sum(axis=2) + fresh.sum(axis=2)
+        rows = view.row_of(slice(None))
+        return logits[rows], ((slope @ covariance * slope).sum(axis=2) + fresh.sum(axis=2))[rows]
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,9 +26,12 @@ _NUDGE = 0.05  # standard deviations
 class Problem:
     """A point is the priors' variables (or θ's named part, if there are none), and then every z."""
 
-    view: PooledView
+    view: PooledView  # held `merged`: its `row_of` finds the rows of the one that was given
     priors: CoefficientPriors | None
     free: Bools  # of the unpooled coefficients
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "view", self.view.merged)
 
     @property
     def scales(self) -> slice:
@@ -189,7 +192,7 @@ class Conditional:
         sums = -2 * len(self.axes) * self._rows[1]
         for axis in _NUDGE * self.axes:
             nudged = self.eta + np.array([axis, -axis])
-            sums = sums + self.problem.view.row_derivatives(nudged)[1].sum(axis=0)
+            sums = sums + self.problem.view.row_gradients(nudged).sum(axis=0)
         return self._as_step(*self.arrow.solve(*self.design.gathered(sums / (2 * _NUDGE**2))))
 
 

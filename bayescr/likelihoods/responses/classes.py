@@ -118,23 +118,32 @@ class Classes(Response):
         own = self._by_class(recorded.gradient - seen.gradient)
         return np.concatenate([own, np.ones((*own.shape[:3], 1))], axis=3)
 
+    def moments(self, state: Mixed) -> tuple[Floats, Floats, Floats]:
+        """For one unit, by class: m and p, each (batch, rows, classes, k + 1), and square blocks.
+
+        The gradient is m − p. The Hessian is pp′ − mm′, with the blocks added on its diagonal.
+        """
+        recorded = self.inner.recorded(state.inner, self._one_each, 2)
+        seen = self.inner.seen(state.inner, 2)
+        scores = self._scores(recorded, seen)
+        mean, prior = state.shares[..., None] * scores, np.zeros(scores.shape)
+        prior[..., -1] = np.exp(state.log_prior)
+        # Louis's identity: the gaps hide the variance of the classes' scores.
+        blocks = mean[..., None] * scores[..., None, :]
+        own = self._by_class(recorded.hessian - seen.hessian)
+        blocks[..., :-1, :-1] += state.shares[..., None, None] * own
+        blocks[..., -1, -1] -= prior[..., -1]
+        return mean, prior, blocks
+
     def recorded(self, state: Mixed, tally: Tally, order: int) -> Log:
         sizes = tally.sizes
         if order == 0:
             return Log(sizes * state.value)
-        recorded = self.inner.recorded(state.inner, self._one_each, 2)
-        seen, prior = self.inner.seen(state.inner, 2), np.exp(state.log_prior)
-        scores = self._scores(recorded, seen)
-        mean = state.shares[..., None] * scores
-        # Louis's identity: the gaps hide the variance of the classes' scores.
+        mean, prior, blocks = self.moments(state)
         hessian = -mean[..., None, None] * mean[:, :, None, None]
-        blocks = mean[..., None] * scores[..., None, :]
-        own = self._by_class(recorded.hessian - seen.hessian)
-        blocks[..., :-1, :-1] += state.shares[..., None, None] * own
-        blocks[..., -1, -1] -= prior
         np.einsum("brcicj->brcij", hessian)[:] += blocks
-        hessian[:, :, :, -1, :, -1] += prior[..., None] * prior[:, :, None]
-        mean[..., -1] -= prior
+        hessian[:, :, :, -1, :, -1] += prior[..., -1:] * prior[:, :, None, :, -1]
+        mean -= prior
         gradient = mean.reshape(*mean.shape[:2], -1)
         hessian = hessian.reshape(*gradient.shape, -1) * sizes[..., None, None]
         return Log(sizes * state.value, sizes[..., None] * gradient, hessian)

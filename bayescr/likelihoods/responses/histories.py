@@ -9,6 +9,7 @@ from bayescr.likelihoods.arrays import Floats, Ints, distinct, sum_by
 from bayescr.likelihoods.base import Tally
 from bayescr.likelihoods.rows import Sample
 
+MANY_PREDICTORS = 32
 _BY_HISTORY = ("replicate", "row", "count", "shown", "first", "last")
 
 
@@ -58,12 +59,17 @@ class Histories(Tally):
             -1, self.sizes.shape[1], *rest
         )
 
-    def squares(self, left: Floats, right: Floats) -> Floats:
-        """`by_row` of left′·right, for (batch, histories, classes, k)."""
-        if self.sizes.size > 1:
-            return self.by_row(left.swapaxes(2, 3) @ right)
-        flat = (len(left), 1, -1, left.shape[3])  # one product, which matters with many lists
-        return (left * self.count[:, None, None]).reshape(flat).swapaxes(2, 3) @ right.reshape(flat)
+    def add_squares(self, sums: Floats, left: Floats, right: Floats) -> None:
+        """Add `by_row` of left′·right, for (batch, histories, classes, k)."""
+        batch, _, _, k = left.shape
+        if self.sizes.size > 1 and k < MANY_PREDICTORS:
+            sums += self.by_row(left.swapaxes(2, 3) @ right)
+            return
+        left, cell = left * self.count[:, None, None], self.replicate * sums.shape[1] + self.row
+        for each in np.unique(cell):  # one product for a row, not a square for each history
+            replicate, row = divmod(each, sums.shape[1])
+            first, second = (x[:, cell == each].reshape(batch, -1, k) for x in (left, right))
+            sums[replicate : replicate + batch, row] += first.mT @ second
 
 
 def histories(sample: Sample, plain: Any, by_list: bool, behavior: bool) -> Histories:

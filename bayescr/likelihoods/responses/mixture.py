@@ -12,7 +12,7 @@ from bayescr.likelihoods.arrays import BLOCK, Floats, Ints, blocks, log_sum
 from bayescr.likelihoods.base import Stored
 from bayescr.likelihoods.responses.base import Log, Response
 from bayescr.likelihoods.responses.bernoulli import Bernoulli, Logits
-from bayescr.likelihoods.responses.histories import Histories, histories
+from bayescr.likelihoods.responses.histories import MANY_PREDICTORS, Histories, histories
 from bayescr.likelihoods.responses.simulation import draw_losses, draw_profiles
 from bayescr.likelihoods.rows import Sample
 
@@ -157,7 +157,7 @@ class Mixture(Response):
         moved = bends[..., None] * shifts
         hessian = np.zeros((*bends.shape[:2], lists + size, lists + size))
         hessian[..., :lists, lists:] = moved.sum(axis=2)
-        hessian += hessian.swapaxes(2, 3)
+        hessian[..., lists:, :lists] = hessian[..., :lists, lists:].swapaxes(2, 3)
         np.einsum("brii->bri", hessian)[..., :lists] = bends.sum(axis=2)
         moved = moved if self._by_list else moved.sum(axis=3)
         hessian[..., lists:, lists:] = shifts.reshape(-1, size).T @ moved.reshape(
@@ -175,13 +175,15 @@ class Mixture(Response):
             np.pad(tally.captures, [(0, 0), (0, 0), (0, self.tilts.shape[1])])
             + 0 * value[..., None]
         )
-        hessian = np.zeros((*gradient.shape, gradient.shape[2] * (order > 1)))
+        k = gradient.shape[2]
+        if k >= MANY_PREDICTORS and self.inner.is_concave and not self._by_list:
+            slope, hessian = self._by_times_seen(state, tally, softmax(joint, axis=2), order)
+            return Log(value, gradient + slope, hessian)
+        hessian = np.zeros((*gradient.shape, k * (order > 1)))
         (tilts, *shifts), lists = self._moves, np.arange(self.inner.lists)
-        each = (
-            len(joint)
-            * gradient.shape[2]
-            * max(gradient.shape[2] * (tally.sizes.size > 1), len(tilts))
-        )
+        squared = tally.sizes.size > 1 and k < MANY_PREDICTORS
+        each = len(joint) * k * max(k * squared, len(tilts))
+        bends: list[Any] = [0.0, 0.0]
         for part in blocks(len(tally.row), each, budget=32 * BLOCK):
             some, shares = tally.select(part), softmax(joint[:, part], axis=2)[..., None]
             unmarked = (lists <= some.first[:, None])[:, None]
@@ -196,10 +198,39 @@ class Mixture(Response):
             gradient += some.by_row(mean)
             if order > 1:
                 scores -= mean[:, :, None]
-                hessian += some.squares(shares * scores, scores)
-                for p, at_risk, x in phases:
-                    hessian -= self._bent(some.by_row(shares * p * (1 - p) * at_risk), x)
+                some.add_squares(hessian, shares * scores, scores)
+                for i, (p, at_risk, _) in enumerate(phases):
+                    bends[i] += some.by_row(shares * p * (1 - p) * at_risk)
+        for bend, x in zip(bends, shifts, strict=True):
+            if np.ndim(bend):
+                hessian -= self._bent(bend, x)
         return Log(value, gradient, hessian)
+
+    def _by_times_seen(
+        self, state: Nodes, tally: Histories, shares: Floats, order: int
+    ) -> tuple[Floats, Any]:
+        """The rest of `recorded`, where a history bears only on the scores that follow the lists'.
+
+        The others are the same throughout a row, so the histories' shares are summed first.
+        """
+        lists, chances = self.inner.lists, state.chances
+        own = self.tilts + tally.shown[:, :, None] * self.shifts[:, 0]
+        weighted, slopes = shares[..., None] * own, self._of_none(state)
+        units, beyond = tally.by_row(shares)[:, :, None], tally.by_row(weighted)
+        gradient = -(units @ slopes)[:, :, 0]
+        gradient[..., lists:] += beyond.sum(axis=2)
+        if order == 1:
+            return gradient, 0.0
+        hessian = (units.mT * slopes).mT @ slopes
+        hessian -= self._bent(units.mT * chances * (1 - chances), self.shifts)
+        hessian[..., lists:] -= (across := slopes.mT @ beyond)
+        hessian[..., lists:, :] -= across.mT
+        hessian[..., lists:, lists:] += tally.by_row(weighted.mT @ own)
+        for part in blocks(len(tally.row), len(shares) * slopes[0, 0].size, budget=32 * BLOCK):
+            mean = -shares[:, part, None] @ (some := tally.select(part)).at(slopes)
+            mean[..., lists:] += weighted[:, part].sum(axis=2, keepdims=True)
+            some.add_squares(hessian, -mean, mean)
+        return gradient, hessian
 
     def _of_none(self, state: Nodes) -> Floats:
         """The gradient in η of each class's −log(chance of being missed)."""
@@ -216,13 +247,16 @@ class Mixture(Response):
             self._of_none(state),
             np.pad(self._moves[0], [(0, 0), (self.inner.lists, 0)]),
         )
-        mean = (hidden * slopes + shares * tilts).sum(axis=2)
+        mean = (hidden.mT @ slopes + shares.mT @ tilts)[:, :, 0]
         if order == 1:
             return Log(value, mean)
-        chances, weighted = state.chances, (hidden * slopes).swapaxes(2, 3)
+        chances = state.chances
         hessian = self._bent(hidden * chances * (1 - chances), self._moves[1])
-        hessian += weighted @ (tilts - slopes) + (weighted @ tilts).swapaxes(2, 3)
-        hessian += (shares * tilts).swapaxes(2, 3) @ tilts - mean[..., None] * mean[..., None, :]
+        left, right = [hidden * slopes, -mean[:, :, None]], [tilts - slopes, mean[:, :, None]]
+        if self.tilts.any():
+            left.append(np.broadcast_to(tilts, slopes.shape))
+            right.append(hidden * slopes + shares * tilts)
+        hessian += np.concatenate(left, 2).mT @ np.concatenate(right, 2)
         return Log(value, mean, hessian)
 
     def missed(self, state: Nodes, order: int) -> Log:

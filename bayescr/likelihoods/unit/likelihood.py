@@ -28,6 +28,7 @@ from bayescr.likelihoods.responses.bernoulli import Bernoulli, seen_earlier
 from bayescr.likelihoods.responses.simulation import draw_profiles
 from bayescr.likelihoods.rows import Cells, Sample
 from bayescr.likelihoods.unit import graph
+from bayescr.limits import check_memory
 
 _FLOOR = -300.0
 _THREADED_FROM = 10**8  # numbers in one call
@@ -182,6 +183,11 @@ class UnitLikelihood(Likelihood):
     def as_regression(self, rows: Any = EVERY) -> tuple[Bernoulli, Floats, Floats]:
         """The response, these rows' loadings, and what in η adds one to each list's logit."""
         lists, offset = len(self.profile), None if self.offset is None else self.offset.T
+        check_memory(
+            f"A model of {lists} lists on {(count := len(self.weights[rows])):,} kinds of unit",
+            2 * 8 * count * lists * self.n_parameters,
+            "Round any covariates that are numbers, use fewer terms, or allow more memory.",
+        )
         designs = list(self.covariates[:, rows].T @ self.loadings)
         designs += [np.eye(self.n_parameters)[[-1] * len(designs[0])]] * self.behavior
         response = Bernoulli(lists, offset, self.power, self.behavior)

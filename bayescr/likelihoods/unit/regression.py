@@ -7,8 +7,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.special import xlogy
 
-from bayescr.likelihoods.arrays import Bools, Floats, Ints, distinct
+from bayescr.likelihoods.arrays import BLOCK, Bools, Floats, Ints, blocks, distinct
 from bayescr.likelihoods.base import EVERY, Cone, Derivatives, Evaluation, Stored, Tally
+from bayescr.likelihoods.lookup import Lookup, by_row
 from bayescr.likelihoods.regression import Regression, RegressionOnRecords
 from bayescr.likelihoods.responses.base import Response
 from bayescr.likelihoods.responses.classes import Classes
@@ -85,7 +86,7 @@ class UnitRegression(Regression):
 
     @cached_property
     def loadings(self) -> Floats:  # type: ignore[override]
-        return self.by_pattern[self.pattern]
+        return by_row(self.by_pattern, self.pattern)
 
     @cached_property
     def _merged(self) -> RegressionOnRecords:
@@ -132,7 +133,10 @@ class UnitRegression(Regression):
     def derivatives(
         self, thetas: Floats, tally: Any = None, *, expected: bool = False
     ) -> Derivatives:
-        return self._merged.derivatives(thetas, tally and tally.by_pattern, expected=expected)
+        merged, tally = self._merged, tally and tally.by_pattern
+        if isinstance(self.by_pattern, Lookup) and isinstance(merged.response, Classes):
+            return _in_many_classes(merged, merged.response, self.by_pattern, thetas, tally)
+        return merged.derivatives(thetas, tally, expected=expected)
 
     def pointwise(self, thetas: Floats) -> Floats:
         return self._merged.pointwise(thetas)
@@ -165,14 +169,18 @@ class UnitRegression(Regression):
         keys = [x for x in loadings.reshape(rows, -1).T if x.any()]
         example, pattern = distinct([self.pattern, *keys])
         own = loadings if example is pattern else loadings[example]  # large data stay uncopied
-        added = np.zeros((len(self.landmarks), size))
-        added[0] = 0.1 * np.sin(2.0 + np.arange(size) ** 2)
         return replace(
             self,
             by_pattern=np.concatenate([self.by_pattern[self.pattern[example]], own], 2),
             pattern=pattern,
-            landmarks=np.hstack([self.landmarks, added]),
+            landmarks=self.landmarks_with(size),
         )
+
+    def landmarks_with(self, size: int) -> Floats:
+        """For so many further parameters."""
+        added = np.zeros((len(self.landmarks), size))
+        added[0] = 0.1 * np.sin(2.0 + np.arange(size) ** 2)
+        return np.hstack([self.landmarks, added])
 
     def with_response(self, response: Response) -> Self:
         """Its patterns are divided by whatever the response holds by row."""
@@ -203,8 +211,8 @@ class UnitRegression(Regression):
             own = replace(own, response=own.classes.focused(cells.within, cells.counted))
         return own, cells._replace(row=own.every_row, within=None)
 
-    def as_regression(self) -> tuple[Response, Floats, Floats]:
-        return self.response, self.loadings, self.by_list
+    def as_regression(self, rows: Any = EVERY) -> tuple[Response, Floats, Floats]:
+        return self.response, by_row(self.by_pattern, self.pattern[rows]), self.by_list
 
     def design(self, rows: Ints) -> Floats | None:
         return self.response.take(rows).design(self.by_pattern[self.pattern[rows]])
@@ -230,3 +238,26 @@ class UnitRegression(Regression):
         record = distinct([pattern, *self.profile], always=True)[1]
         in_record, in_pattern = (np.bincount(x, self.weights) for x in (record, pattern))
         return float(xlogy(in_record, in_record).sum() - xlogy(in_pattern, in_pattern).sum()), free
+
+
+def _in_many_classes(
+    merged: Regression, response: Classes, loadings: Lookup, thetas: Floats, tally: Tally | None
+) -> Derivatives:
+    """The derivatives, without a Hessian in η, which is square in the number of classes."""
+    sizes, size = (merged.tally if tally is None else tally).sizes, loadings.shape[2]
+    sizes = np.broadcast_to(sizes, (len(thetas), len(loadings)))
+    value, gradient = np.zeros(len(thetas)), np.zeros(thetas.shape)
+    information = np.zeros((len(thetas), size, size))
+    for rows in blocks(len(loadings), max(loadings.shape[1:]), budget=32 * BLOCK):
+        part, own = response.take(rows), loadings[rows]
+        for i, (theta, units) in enumerate(zip(thetas, sizes[:, rows], strict=True)):
+            state = part.at((own @ theta)[None])
+            mean, prior, within = part.moments(state)
+            posterior, before = (
+                np.stack([mean, prior], 2).reshape(len(own), 2, -1) @ own
+            ).swapaxes(0, 1)
+            value[i] += units @ state.value[0]
+            gradient[i] += units @ (posterior - before)
+            information[i] += (posterior.T * units) @ posterior - (before.T * units) @ before
+            information[i] -= own.squares(within[0] * units[:, None, None, None])
+    return Derivatives(value, gradient, information)

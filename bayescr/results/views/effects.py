@@ -56,7 +56,7 @@ def separate(result: Fitted, grouping: Grouping, on_ratio: Prior | None) -> Floa
         start = np.hstack([fixed, np.where(of_groups, sd, sigmas), z])
         mode = conditional_mode(problem, start, least_gain=1e-4)  # idle lists' effects are open
         z = mode.point[problem.scales.stop :] / 3
-    odds = np.exp(view.log_odds(mode.eta[None])[0][0])
+    odds = np.exp(problem.view.log_odds(mode.eta[None])[0][0])[problem.view.row_of(slice(None))]
     odds[odds > _ENDLESS] = np.inf
     ratio = 1 if on_ratio is None else on_ratio.to_scipy().median()
     odds *= ratio

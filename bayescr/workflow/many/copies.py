@@ -112,10 +112,10 @@ def _check_units(data: Captures) -> None:
             f"Each unit is imputed on its own, but the count is not whole in "
             f"{name_rows(data.frame, parts)}. Round the counts."
         )
-    if data.observed * _BYTES_PER_UNIT > memory():
+    if data.observed * _BYTES_PER_UNIT > memory().size:
         raise DataError(
             f"Each unit is imputed on its own, and {quantity(data.observed, 'unit')} need more "
-            "memory than this machine has. Group the covariate into bands, and use missing='model'."
+            f"memory than {memory()}. Group the covariate into bands, and use missing='model'."
         )
 
 
