@@ -50,7 +50,7 @@ def _of_machine() -> list[Memory]:
 
 def _cgroup_files() -> Iterator[Path]:
     """Of the process's own group and all above it, in version 2 and in version 1."""
-    own = {}
+    own: dict[str, str] = {}
     with suppress(OSError, ValueError):
         for line in _OWN_CGROUPS.read_text().splitlines():
             _, controllers, path = line.split(":", 2)

@@ -1,7 +1,7 @@
 """Loadings in which a few predictors recur in many rows, stored once each."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -40,7 +40,7 @@ class Lookup(NDArrayOperatorsMixin):
         saves = self.size > _SMALL and self.index.size > _WORTHWHILE * len(self.table)
         return self if saves else np.asarray(self)
 
-    def __getitem__(self, rows: Any) -> Self | Floats:
+    def __getitem__(self, rows: Any) -> Any:
         if isinstance(rows, tuple) or (index := self.index[rows]).ndim != 2:
             return np.asarray(self)[rows]
         return type(self)(self.table, index)
