@@ -2,6 +2,7 @@
 
 import ast
 import re
+from pathlib import Path
 
 import nbformat
 from nbformat.v4 import new_code_cell, new_markdown_cell
@@ -68,6 +69,26 @@ def add_navigation(app, page, source):
         source[0] += f"\n```{{toctree}}\n{options}\n{entries}```\n"
 
 
+def copy_notebooks(app):
+    """Sphinx reads only from its own folder. An unchanged copy is left, so it is not run again."""
+    copies = Path(app.srcdir, "notebooks")
+    copies.mkdir(exist_ok=True)
+    originals = {path.name: path for path in copies.parents[1].glob("notebooks/*.ipynb")}
+    for copy in copies.glob("*.ipynb"):
+        if copy.name not in originals:
+            copy.unlink()
+    for name, path in originals.items():
+        text, copy = path.read_text("utf-8").replace("](../docs/", "](../"), copies / name
+        if not copy.exists() or copy.read_text("utf-8") != text:
+            copy.write_text(text, "utf-8")
+
+
+def link_to_copies(app, page, source):
+    source[0] = source[0].replace("](../notebooks/", "](" + "../" * page.count("/") + "notebooks/")
+
+
 def setup(app):
+    app.connect("builder-inited", copy_notebooks)
+    app.connect("source-read", link_to_copies, priority=400)
     app.connect("source-read", add_navigation)
     return {"parallel_read_safe": True}

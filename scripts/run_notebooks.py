@@ -9,7 +9,7 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 
-NOTEBOOKS = sorted((Path(__file__).parents[1] / "docs" / "notebooks").glob("*.ipynb"))
+NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 COMPILING = re.compile(r"^Compiling .*\n?", re.MULTILINE)
 # A notebook that means to show warnings prints each in this form, which has no path.
 SHOWN = re.compile(r"((Data|Estimation|Sampling)Warning: .*\n)*")

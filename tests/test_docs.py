@@ -7,7 +7,7 @@ import pytest
 from support import quietly
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [x for kind in ("*.md", "docs/*.md", "notebooks/*.ipynb") for x in sorted(ROOT.glob(kind))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 

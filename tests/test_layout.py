@@ -46,3 +46,9 @@ def test_each_package_has_a_folder_of_tests_and_a_row_in_the_map():
     assert folders == packages | {"contract", "scripts"}
     page = (ROOT / "docs" / "code-map.md").read_text("utf-8")
     assert all(f"`{package}/`" in page for package in packages)
+
+
+def test_the_top_level_holds_what_readers_look_for():
+    wanted = {"pyproject.toml", "bayescr", "models", "tests", "notebooks", "README.md"}
+    assert wanted <= {path.name for path in ROOT.iterdir()}
+    assert list(ROOT.glob("notebooks/*.ipynb"))
