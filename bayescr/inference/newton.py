@@ -16,6 +16,7 @@ _LONGEST_STEP = 8.0  # or the distance already gone, so that a far maximum is re
 # Convergence is quadratic, so the point after a step this short is good to about its square.
 _SHORTEST_STEP = 1e-6
 _ALIKE = 0.02  # of a step's length
+_RIDGE, _ROUNDING = 1e-6, 1e-9
 
 
 class Optimum(NamedTuple):
@@ -45,21 +46,44 @@ def maximize(
 ) -> Optimum:
     """Maximise from each row of `start`, moving only the `free` parameters.
 
-    Parameters marked `nonnegative` follow Chao's rule: the first that comes out negative is fixed
-    at zero and the rest are refitted, until none is negative.
+    Parameters marked `nonnegative` follow Chao's rule: the first that is not positive is fixed at
+    zero and the rest are refitted, until all are positive.
 
     A `hasty` search ends, unsettled, as soon as it repeats a long step, as it does on the way to
     a maximum at infinity.
     """
     free = np.broadcast_to(free, start.shape).copy()
     best = _newton(objective, start, free, np.arange(len(start)), hasty)
-    while nonnegative is not None and (negative := (best.point < 0) & nonnegative).any():
-        redo = np.flatnonzero(negative.any(axis=1))
-        free[redo, negative[redo].argmax(axis=1)] = False
+    redo = np.arange(len(start))
+    while nonnegative is not None:
+        negative = (_definite(objective, start, best, redo) < _ROUNDING) & nonnegative & free[redo]
+        if not negative.any():
+            break
+        redo, negative = redo[negative.any(axis=1)], negative[negative.any(axis=1)]
+        free[redo, negative.argmax(axis=1)] = False
         restart = np.where(nonnegative & ~free[redo], 0, start[redo])
         for whole, part in zip(best, _newton(objective, restart, free[redo], redo), strict=True):
             whole[redo] = part
     return best
+
+
+def _definite(objective: Objective, start: Floats, best: Optimum, which: Ints) -> Floats:
+    """These maxima. Where one is flat or infinite, rounding decides where a search ends, and so
+    the signs there: a slight ridge penalty picks one point, whatever the parameters' order.
+    """
+
+    def penalised(points: Floats, problems: Ints) -> Derivatives:
+        value, score, information = objective(points, problems)
+        return Derivatives(
+            value - _RIDGE * (points**2).sum(axis=1) / 2,
+            score - _RIDGE * points,
+            information + _RIDGE * np.eye(points.shape[1]),
+        )
+
+    points, loose = best.point[which], ~best.regular[which]
+    if len(at := which[loose]):
+        points[loose] = _newton(penalised, start[at] * best.free[at], best.free[at], at).point
+    return points
 
 
 def _newton(

@@ -1,5 +1,7 @@
 """`LogLinear` and `Rasch`."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -229,3 +231,19 @@ def test_a_chao_term_that_the_pairs_can_stand_in_for_is_held_at_zero():
     fit = bcr.LogLinear(data, "pairwise", heterogeneity="chao").fit()
     assert fit.by_stratum.estimate[-1] == pytest.approx(61 * 48 * 55 * 12 / (22 * 17 * 13))
     assert ("Held at zero", "chao3") in fit.details()
+
+
+def test_the_order_of_the_lists_does_not_decide_which_chao_terms_stay():
+    rows = (
+        "000001 001100 000001 001000 001001 100000 001000 001101 000001 010001 000001 101000 "
+        "000001 001111 000010 001000 000001 001011 100000 011110 001000 000001 000001 100000 "
+        "111110 100000 100000 000001 001001 001000 100000"
+    )
+    data, rng = table(Counter(rows.split())), np.random.default_rng(0)
+    found = []
+    for _ in range(40):
+        shuffled = bcr.Captures(data.frame, list(rng.permutation(data.lists)), count="count")
+        with quietly():
+            fit = bcr.LogLinear(shuffled, "pairwise", heterogeneity="chao").fit()
+        found.append((fit.aic, total(fit)["estimate"]))
+    assert np.ptp(found, axis=0) == pytest.approx(0, abs=1e-4)
