@@ -121,7 +121,7 @@ def record(found: Findings, model: str) -> dict[str, Any]:
     if isinstance(result, PointFit):
         wald = found.intervals[-1]
         entry["wald"] = dict(wald[["se", "lower", "upper"]]) if wald.interval == "wald" else None
-        for name in ("variances", "llf", "aic", "bic", "deviance", "df_resid"):
+        for name in ("variances", "llf", "aic", "comparable_aic", "bic", "deviance", "df_resid"):
             entry[name] = None
             with suppress(DataError):  # not every model has a deviance
                 entry[name] = getattr(result, name)

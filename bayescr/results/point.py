@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import ndtri
 
+from bayescr.data.columns import quantity
 from bayescr.errors import DataError, check_level
 from bayescr.inference.optimize.estimate import Estimate
 from bayescr.inference.point.base import PointEstimate
@@ -199,7 +200,7 @@ class PointFit(Result):
     @property
     def n_parameters(self) -> int:
         """The number of parameters estimated, those at infinity included."""
-        return int(self.estimate.estimated.sum()) + len(self.spec.intercept_names)
+        return self._conditional_parameters + len(self.spec.intercept_names)
 
     @property
     def llf(self) -> float:
@@ -226,8 +227,22 @@ class PointFit(Result):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion. A table-level model's cannot be ranked with a unit-level one's."""
+        """Akaike's criterion, from `llf`. To rank fits of two families, use `comparable_aic`."""
         return -2 * self.llf + 2 * self.n_parameters
+
+    @property
+    def _conditional_parameters(self) -> int:
+        """Without a table's intercepts, which only fix the number observed in each stratum."""
+        return int(self.estimate.estimated.sum())
+
+    @property
+    def comparable_aic(self) -> float:
+        """The AIC of each observed unit's record, given that it was seen, as in the summary.
+
+        It ranks models of tables and of single units together. Fits of the same data can be
+        compared if their summaries name the same likelihood.
+        """
+        return -2 * self._value + 2 * self._conditional_parameters
 
     @property
     def bic(self) -> float:
@@ -267,9 +282,13 @@ class PointFit(Result):
         return np.append(median, dependence.limits(total, prior, level))
 
     def details(self) -> list[tuple[str, str]]:
-        fit = f"log-likelihood {self.llf:,.2f}, {self.n_parameters} parameters, AIC {self.aic:,.2f}"
+        fit = (
+            f"AIC {self.comparable_aic:,.2f}{' at this mode' * (self.method == 'map')}, from the "
+            f"conditional likelihood of {self.spec.modelled}, with "
+            f"{quantity(self._conditional_parameters, 'parameter')}"
+        )
         if self.spec.likelihood.table is not None:
-            fit += f", deviance {self.deviance:,.2f} on {self.df_resid:,} degrees of freedom"
+            fit += f"; deviance {self.deviance:,.2f} on {self.df_resid:,} degrees of freedom"
         remarks = [("Fit", fit)]
         held = np.array(self.spec.names)[~self.estimate.estimated]
         if len(held):

@@ -124,6 +124,21 @@ class Specification:
         return f"{self.call}{f', priors={{{priors}}}' if priors else ''})", *self.terms
 
     @property
+    def modelled(self) -> str:
+        """What the likelihood is of. Two fits can be ranked only if this is the same."""
+        what = "the observed profiles"
+        if (counts := self.likelihood.repeats) is not None:
+            what = f"the times seen{f' up to {counts.ceiling}' * bool(counts.ceiling)}"
+        if self.data.has_ranges:
+            what = "the counts' ranges"
+        if self.incomplete is not None:
+            shares = f" by {listing(sorted(self.incomplete.terms))}" * bool(self.incomplete.given)
+            what += f" and of {listing(sorted(self.incomplete.columns))}{shares}"
+        if self.area is not None and (given := [x for x in self.area.given if x]):
+            what += f", given {listing(given)}"
+        return what
+
+    @property
     def default_method(self) -> str:
         """Maximum likelihood, unless that would leave out what the model is for."""
         return "map" if self.on_ratio or self.pooled != self.grouped else "ml"

@@ -223,13 +223,13 @@ def the_covariance_has_the_standard_errors(c):
     assert np.linalg.eigvalsh(covariance)[0] > 0
 
 
-@call("llf", FITS, also="n_parameters aic bic")
+@call("llf", FITS, also="n_parameters aic comparable_aic bic")
 def the_statistics_of_fit_agree(c):
     fit = c.result
     assert fit.n_parameters >= fit.bse.count()  # a pooled table counts its strata's totals too
     close(fit.aic, 2 * fit.n_parameters - 2 * fit.llf)
     close(fit.bic, np.log(c.data.observed) * fit.n_parameters - 2 * fit.llf)
-    assert fit.llf < 0
+    assert fit.llf < 0 < fit.comparable_aic
 
 
 @call("deviance", FITS, also="df_resid")

@@ -44,7 +44,7 @@ def likelihood_ratio_test(first: PointFit, second: PointFit) -> pd.Series:
     elif _idle_lists_differ(smaller, larger):
         warn(
             "Only one of these models sums over the idle lists, so they are not exactly nested and "
-            "the p-value is a rough guide. Compare their AIC too."
+            "the p-value is a rough guide. Compare their comparable_aic too."
         )
     return pd.Series({"statistic": statistic, "df": df, "p_value": chdtrc(df, statistic)})
 
@@ -61,14 +61,14 @@ def _offsets(spec: Specification) -> np.ndarray:
 
 def _design(fit: PointFit, rows: np.ndarray) -> np.ndarray:
     if (design := fit.spec.likelihood.design(fit.spec.row_of[rows])) is None:
-        raise DataError(f"Nesting cannot be checked for {fit.spec.family}. Compare the fits' AIC.")
+        raise DataError(f"Nesting cannot be checked for {fit.spec.family}. Use comparable_aic.")
     return design[:, fit.estimate.estimated]
 
 
 def _check_nested(smaller: PointFit, larger: PointFit) -> None:
     small, large = smaller.spec, larger.spec
     for spec in (small, large):
-        spec.refuse_pooled("A likelihood-ratio test", "Compare the fits' AIC")
+        spec.refuse_pooled("A likelihood-ratio test", "Compare their comparable_aic")
     if (small.incomplete and small.incomplete.modelled) != (
         large.incomplete and large.incomplete.modelled
     ):
@@ -112,7 +112,7 @@ def _check_nested(smaller: PointFit, larger: PointFit) -> None:
         or np.abs(inner - outer @ np.linalg.lstsq(outer, inner)[0]).max() > 1e-6
     )
     if outside or smaller.n_parameters == larger.n_parameters or smaller.llf > larger.llf + 1e-6:
-        raise DataError("Neither model is a special case of the other. Compare their AIC instead.")
+        raise DataError("Neither model is a special case of the other. Use comparable_aic.")
 
 
 def invariance_test(model: Model) -> pd.DataFrame:
