@@ -231,6 +231,7 @@ class Model:
         -------
         Posterior
             The result that `sample` would give, with whatever your own terms did to the draws.
+            If they added evidence, the sensitivity analyses that rescale N refuse it.
         """
         return external.from_draws(self.spec, idata, dependence, random_seed)
 
@@ -271,7 +272,7 @@ class Model:
             ("Data", [seen, *data.notes]),
             ("Model", spec.description),
             ("Priors", spec.in_force.lines()),
-            ("Assumption", unseen.assumption(spec, spec.on_ratio)),
+            ("Assumption", unseen.assumption(spec, spec.on_ratio, unseen.moved_by(spec))),
         ]
         return Summary(spec.title, sections)
 

@@ -1,5 +1,6 @@
 """Handing a model to PyMC, and taking back the draws that the user made from it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from bayescr.fitting import cautions
 from bayescr.fitting.sampling import assemble, posterior_and_start
 from bayescr.inference.sampling.draws import Draws
 from bayescr.inference.sampling.handover import model as plain_model
+from bayescr.inference.sampling.handover.added_terms import evidence_in
 from bayescr.inference.sampling.handover.table import TOTAL, table_of
 from bayescr.inference.seeds import seed_of, stream
 from bayescr.inference.size.missed import MissedUnits, Units, poisson
@@ -106,7 +108,11 @@ def from_draws(
         warn(message)
     warned += cautioned
     drawn, chains = Draws(thetas, found, "external", statistics), draws.sizes["chain"]
-    return assemble(spec, target, drawn, thetas, thetas[:, :0], chains, seed, warned, ratio, units)
+    result = assemble(
+        spec, target, drawn, thetas, thetas[:, :0], chains, seed, warned, ratio, units
+    )
+    evidence = evidence_in(idata, lambda: pymc_model(spec), dependence not in (None, own))
+    return replace(result, _evidence=evidence)
 
 
 def _flat(variable: Any) -> Floats:

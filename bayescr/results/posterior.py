@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayescr.errors import DataError, check_level
+from bayescr.inference.sampling.handover.added_terms import Evidence
 from bayescr.inference.sampling.latent import EMPTY
 from bayescr.inference.seeds import stream
 from bayescr.inference.size import dependence
@@ -58,10 +59,17 @@ class Posterior(Result):
     quality: Mapping[str, float]  # importance sampling's Pareto k and effective size
     # (draws, strata): the units observed above the lower ends of any ranges
     excess: Any = field(default=None, kw_only=True)
+    # Whether terms of the user's own have moved the draws.
+    _evidence: Evidence = field(default="none", kw_only=True)
 
     @property
     def label(self) -> str:
         return _LABELS[self.method]
+
+    @property
+    def _also_moved_by(self) -> str | None:
+        own = {"added": "your added evidence", "unknown": "any evidence that you added"}
+        return super()._also_moved_by or own.get(self._evidence)
 
     def thetas(self) -> Floats:
         return self.theta

@@ -91,6 +91,11 @@ class Result(Derived):
         """The prior on ξ that this result has used."""
         return None if self.method in ("ml", "em") else self.spec.on_ratio
 
+    @property
+    def _also_moved_by(self) -> str | None:
+        """What bears on N beside the lists and ξ. It would resist a change of ξ."""
+        return None if self.method in ("ml", "em") else unseen.moved_by(self.spec)
+
     def at_ratio_one(self) -> Self:
         """This result without its prior on ξ."""
         return replace(self, spec=self.spec.at_ratio_one)
@@ -130,7 +135,7 @@ class Result(Derived):
     @property
     def assumption(self) -> str:
         """What must be true for the estimate to be right, and cannot be checked from the data."""
-        return unseen.assumption(self.spec, self.on_ratio)
+        return unseen.assumption(self.spec, self.on_ratio, self._also_moved_by)
 
     @property
     def params(self) -> pd.Series:

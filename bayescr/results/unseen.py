@@ -15,11 +15,15 @@ TYPICAL_PAIR = Prior("LogStudentT", nu=5, mu=0.4, sigma=0.5)
 HEADING = "What the data cannot show"
 
 
-def assumption(spec: Specification, prior: Prior | None) -> str:
+def moved_by(spec: Specification) -> str | None:
+    return "the prior on N" if "N" in spec.priors else None
+
+
+def assumption(spec: Specification, prior: Prior | None, also_moved_by: str | None) -> str:
     if prior is None:
         return spec.assumption
     low, high = quantiles(prior, [0.025, 0.975])
-    heard = ", before the prior on N has its say" * ("N" in spec.priors)
+    heard = f", before {also_moved_by} has its say" if also_moved_by else ""
     return (
         f"The units on no list are between {low:.2g} and {high:.2g} times as many as the model "
         f"expects, with a probability of 95%{heard}. That ratio, ξ, is the same in every group. "
@@ -29,7 +33,7 @@ def assumption(spec: Specification, prior: Prior | None) -> str:
 
 def sections(result: Any, total: pd.Series, level: float) -> list[Section]:
     spec, prior = result.spec, result.on_ratio
-    if "N" in spec.priors and result.method not in ("ml", "em"):
+    if result._also_moved_by:
         return []
     if prior is not None:
         return [(HEADING, _of_width(prior, total, level, len(spec.data.lists)))]

@@ -42,13 +42,25 @@ def fitted(result: object, purpose: str) -> PointFit | Posterior:
     return result
 
 
-def without_size_prior(source: object, purpose: str) -> PointFit | Posterior:
+def rescalable(source: object, purpose: str) -> PointFit | Posterior:
     """The result, if its N can be rescaled without fitting again."""
     result = fitted(source, purpose)
     if "N" in result.spec.priors and result.method not in ("ml", "em"):
         raise DataError(
             f"{purpose} cannot rescale a result that has a prior on N: the prior has drawn N "
             "towards itself, and would resist the change. Use a fit without that prior."
+        )
+    evidence = result._evidence if isinstance(result, Posterior) else "none"
+    if evidence == "added":
+        raise DataError(
+            f"{purpose} cannot rescale draws from a model with added evidence, which would resist "
+            "the change. Sample your extended model again under each assumption, such as another "
+            "'dependence' prior, and compare() the results."
+        )
+    if evidence == "unknown":
+        warn(
+            f"These draws do not show whether evidence was added to their model. {purpose} takes "
+            "it that none was, and is wrong otherwise."
         )
     return result
 

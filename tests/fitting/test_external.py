@@ -1,6 +1,5 @@
 """`to_pymc` and `summarize`. Draws come from a grid over the density, so nothing compiles."""
 
-import math
 import subprocess
 import sys
 
@@ -11,7 +10,7 @@ import pytensor
 import pytest
 import xarray as xr
 from examples import MODELS, TRAITS, four_lists, idle_table, two_strata, units
-from pytensor.graph.replace import vectorize_graph
+from pymc_draws import evaluate
 from scipy.special import betaln, gammaln, logsumexp, softmax
 from scipy.stats import beta, binom, gamma, norm, poisson, qmc
 from support import assert_follows, assert_same_distribution, exact_posterior, quietly
@@ -25,32 +24,6 @@ from bayescr.inference.size.rate_prior import RatePrior
 TOTALS = (60, 50, 20)
 DRAWS = 4000
 INTERPRETED = {"compile_kwargs": {"mode": "FAST_COMPILE"}, "random_seed": 0}
-
-
-def evaluate(model, points):
-    """The log-density and the recorded variables at each row of `points`, as (1, rows) draws."""
-    recorded = model.free_RVs + model.deterministics
-    outputs = [model.logp(), *model.replace_rvs_by_values(recorded)]
-    dims = [model.named_vars_to_dims.get(v.name, ()) for v in model.free_RVs]
-    shapes = [[len(model.coords[name]) for name in own] for own in dims]
-    ends = np.cumsum([math.prod(shape) for shape in shapes])
-    parts = np.split(points(ends[-1]), ends[:-1], axis=1)
-    parts = [part.reshape(-1, *shape) for part, shape in zip(parts, shapes, strict=True)]
-    inputs = [
-        pytensor.tensor.tensor(dtype=value.dtype, shape=(None, *value.type.shape))
-        for value in model.value_vars
-    ]
-    batched = vectorize_graph(outputs, dict(zip(model.value_vars, inputs, strict=True)))
-    logp, *values = pytensor.function(inputs, batched, "FAST_COMPILE", allow_input_downcast=True)(
-        *parts
-    )
-    found = dict(zip([v.name for v in recorded], values, strict=True))
-    variables = {
-        name: (("chain", "draw", *model.named_vars_to_dims.get(name, ())), value[None])
-        for name, value in found.items()
-    }
-    coords = {name: list(model.coords[name]) for name in ("coefficient", "stratum")}
-    return logp, xr.Dataset(variables, coords)
 
 
 def tree(draws):

@@ -296,6 +296,7 @@ def test_a_model_sampled_by_hand_is_summarised():
     assert [variable.name for variable in model.observed_RVs] == ["counts"]
     posterior = described.summarize(idata, random_seed=0)
     assert_follows(posterior.size_draws(), *exact_posterior(60, 50, 20), effective_size(posterior))
+    assert bcr.tipping_point(posterior, np.median(posterior.size_draws())) == pytest.approx(1, 0.05)
     doubled = described.summarize(idata, dependence="xi", random_seed=0)
     assert doubled.missed.mean() == pytest.approx(2 * posterior.missed.mean(), rel=0.01)
 

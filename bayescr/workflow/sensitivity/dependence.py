@@ -26,7 +26,7 @@ from bayescr.results.point import PointFit
 from bayescr.results.posterior import Posterior
 from bayescr.results.result import Result
 from bayescr.spec.priors import check_ratio
-from bayescr.workflow.refits import without_size_prior
+from bayescr.workflow.refits import rescalable
 
 RATIOS = (0.25, 0.5, 0.8, 1.0, 1.25, 2.0, 4.0)
 _NODES = 20_000  # quantiles that stand for a prior on ξ
@@ -211,7 +211,7 @@ def _mixed_over(fit: PointFit, prior: Prior, level: float, by: Names) -> pd.Data
 
 def _at_the_model(source: object, purpose: str) -> PointFit | Posterior:
     """The result at ξ = 1: the ratios that are tried take the place of its own prior on ξ."""
-    result = without_size_prior(source, purpose)
+    result = rescalable(source, purpose)
     if result.spec.on_ratio is None:
         return result
     if isinstance(result, Posterior) and result.spec.segments is not None:

@@ -20,7 +20,7 @@ from bayescr.results.point import PointFit
 from bayescr.results.posterior import Posterior, describe_draws
 from bayescr.results.result import Result
 from bayescr.workflow.jobs import attempt
-from bayescr.workflow.refits import table_of, without_size_prior
+from bayescr.workflow.refits import rescalable, table_of
 
 type Rates = float | Iterable[float]
 
@@ -64,7 +64,7 @@ def linkage_sensitivity(
     [240.0, 192.0]
     """
     check_level(level)
-    result = without_size_prior(result, "linkage_sensitivity")
+    result = rescalable(result, "linkage_sensitivity")
     _check_model(result)
     if result.data.has_ranges:
         raise refusal("linkage_sensitivity")
