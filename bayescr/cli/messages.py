@@ -1,8 +1,10 @@
 """Errors and warnings for the terminal: no tracebacks, and flags in place of Python."""
 
+import ast
 import io
 import os
 import re
+import shlex
 import sys
 import warnings
 from collections.abc import Iterator
@@ -78,6 +80,8 @@ _OURS = r"(?<![\w'\"`-])"
 _VALUE = r"'[^']*'|\[[^\]]*\]|True|-?\d+(?:\.\d+)?"
 _OPTION = re.compile(rf"{_OURS}({'|'.join(_FLAGS)})=(?!=)({_VALUE})?")
 _RANGES = re.compile(r"ranges=\{'?([^':]*)'?: '([^']*)'\}")
+_TEXT = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
+_IDLE = re.compile(rf"idle=(\{{(?:{_TEXT}: \[(?:{_TEXT}(?:, )?)+\](?:, )?)+\}})")
 _SUBJECT = re.compile(rf"^({'|'.join(_FLAGS)})(?= must )")
 _IMPUTING = re.compile(rf"fit_imputed\(model, data, ({_VALUE})\)")
 _FAMILY = re.compile(rf"{_OURS}({'|'.join(_MODELS)})\b(?![(:]| model| prior| trait)")
@@ -93,9 +97,18 @@ def in_flags(message: str) -> str:
         message = message.replace(phrase, wording)
     message = _IMPUTING.sub(lambda found: f"--impute{_typed(found[1])}", message)
     message = _RANGES.sub(lambda found: f"--ranges '{found[1] or 'blank'}={found[2]}'", message)
+    message = _IDLE.sub(lambda found: _idle_flags(ast.literal_eval(found[1])), message)
     message = _SUBJECT.sub(lambda found: _FLAGS[found[1]], message)
     message = _FAMILY.sub(lambda found: _MODELS[found[1]], message)
     return _OPTION.sub(lambda found: _FLAGS[found[1]] + _typed(found[2]), message)
+
+
+def _idle_flags(idle: dict[str, list[str]]) -> str:
+    def cell(label: str) -> str:
+        return '"' + label.replace('"', '""') + '"' if set(label) & set(',"') else label
+
+    values = (f"{name}={','.join(map(cell, labels))}" for name, labels in idle.items())
+    return " ".join(f"--idle {shlex.quote(value)}" for value in values)
 
 
 def _typed(value: str | None) -> str:

@@ -44,6 +44,9 @@ class Input:
         Texts, _data("CODE=1-4", "The range of a hidden count; blank=1-4 for blanks. Repeatable.")
     ] = None
     strata: Annotated[Texts, _data("COLS", "The columns that divide the population.")] = None
+    idle: Annotated[
+        Texts, _data("LIST=A,B", "The strata in which a list did not run. Repeatable.")
+    ] = None
     lost: Annotated[Text, _data("COL", "Marks the units lost at their last capture.")] = None
     times: Annotated[Text, _data("COL", "For one list: how many times each unit was seen.")] = None
     present: Annotated[Texts, _data("CODES", "The codes for on a list, if not 1, yes or x.")] = None
@@ -93,6 +96,9 @@ class Input:
             # A code may hold the sign that parts it from its range, as <=5 does.
             codes = pairs("ranges", [x.replace("<=", "≤") for x in self.ranges], "*=1-4").items()
             options["ranges"] = {"" if code == "blank" else code: ends for code, ends in codes}
+        if self.idle:
+            idle = pairs("idle", self.idle, "lab=2019,2020")
+            options["idle"] = {name: split(strata) for name, strata in idle.items()}
         data = self._from_files(options) if self.example is None else self._bundled(options)
         for name, lists in pairs("merge_lists", self.merge_lists or [], "hospital=a,b").items():
             data = data.merge_lists(split(lists) or [], name)

@@ -40,13 +40,18 @@ def find_operating(
         if zeros_elsewhere and not stray.any():
             operating[:, place] = filled
         elif not filled.all():
-            notes.append(
-                f"List '{name}' has no ticks in {_strata(labels[~filled])}, which was read as "
-                "nobody on it. If it was idle there, write 0 for its blanks in the other strata."
-            )
+            notes.append(empty_note(name, labels[~filled]))
         elif zeros_elsewhere and blank.any():
             notes.append(f"List '{name}' has no zeros, so its blanks were read as not on the list.")
     return operating, notes
+
+
+def empty_note(name: str, labels: pd.Index) -> str:
+    """For layouts that cannot tell a list that was idle from one that found nobody."""
+    return bool(len(labels)) * (
+        f"List '{name}' has no entries in {_strata(labels)}, which was read as nobody on it. If it "
+        "did not run there, say so with idle=."
+    )
 
 
 def idle_notes(

@@ -13,6 +13,7 @@ from bayescr.data.coding import Codes, Coding
 from bayescr.data.columns import Names, as_names, expand_patterns, one_name, quantity, units_between
 from bayescr.data.counts import named_like_count, undeclared_count_note
 from bayescr.data.frames import as_frame
+from bayescr.data.idle import Idle, make_idle
 from bayescr.data.layouts import Wide
 from bayescr.data.layouts.entries import read_list
 from bayescr.data.layouts.identifiers import Matching
@@ -44,6 +45,8 @@ class Captures:
         {-1: (1, 9)} or {"<5": "0-4"}. The code "" is a blank.
     strata : str or list of str, optional
         The column or columns that divide the population.
+    idle : dict, optional
+        For a list, the strata in which it did not run, such as {"lab": [2019, 2020]}.
     lost : str, optional
         The column that marks losses on capture: rows whose units died or were removed at their
         last capture, and were not at risk on later lists. It holds 0/1, true/false, yes/no, or
@@ -82,7 +85,7 @@ class Captures:
     stratum_codes : (rows,) int array
         Positions in `stratum_labels`; without strata there is one, labelled "total".
     operating : (strata, lists) bool array
-        False where a list's column is missing throughout a stratum.
+        False where a list was idle: named in `idle`, or missing throughout a stratum.
     notes : tuple of str
         What a reader of the results should know about the data; summaries repeat them.
 
@@ -122,6 +125,7 @@ class Captures:
         *,
         count: str | None = None,
         strata: Names = None,
+        idle: Idle = None,
         lost: str | None = None,
         present: Codes = None,
         absent: Codes = None,
@@ -140,6 +144,7 @@ class Captures:
             table.frame[lost] = losses.read_losses(table.frame, lost).astype(np.int64)
         roles = {"lists": lists, "count": count, "strata": strata, "lost": lost}
         self._begin(table, (*as_names(notes), *found), reading, fractional=fractional, **roles)
+        vars(self).update(vars(self._with_idle(idle)))
 
     def _begin(
         self, table: Table, notes: tuple[str, ...], reading: Iterable[str], **roles: Any
@@ -272,6 +277,7 @@ class Captures:
         source: str = "source",
         lists: Sequence[str] | None = None,
         strata: Names = None,
+        idle: Idle = None,
         lost: str | None = None,
         id_match: str | None = None,
         untagged: Codes = None,
@@ -301,6 +307,8 @@ class Captures:
             sightings, in the order of the lists. By default it is missing.
         strata : str or list of str, optional
             The column or columns that divide the population.
+        idle : dict, optional
+            As for `Captures`.
         id_match : {"loose", "exact"}, optional
             As for `Captures.from_ids`.
         untagged : str, number or list of them, optional
@@ -311,7 +319,7 @@ class Captures:
         matching = Matching.from_options(id, strata, id_match, untagged, per_unit)
         roles = as_names(lists), strata, lost, one_name("detected", detected)
         wide = records_to_wide(frame, matching, source, *roles, Coding())
-        return cls._from_wide(wide, strata)
+        return cls._from_wide(wide, strata)._with_idle(idle)
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -437,6 +445,15 @@ class Captures:
             notes=wide.notes,
             reading=wide.reading,
         )
+
+    def _with_idle(self, idle: Idle) -> Self:
+        if idle is None:
+            return self
+        self._require_lists("idle=")
+        table, newer = make_idle(self._table, self.lists, self.strata, self.count_bounds[1], idle)
+        changed = self._changed(table, [])
+        remarks = filter(None, (newer.get(note, note) for note in changed._remarks))
+        return changed._changed(table, [], _remarks=tuple(remarks))
 
     def _require_lists(self, what: str) -> None:
         if self.times is not None:

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from bayescr.errors import listing
-from bayescr.fitting import hidden, misfit, plateau, pooled, prior_pull, times
+from bayescr.fitting import empty, hidden, misfit, plateau, pooled, prior_pull, times
 from bayescr.inference.optimize.apart import posterior_mode
 from bayescr.inference.optimize.estimate import Estimate
 from bayescr.inference.optimize.existence import NoEstimate
@@ -44,6 +44,8 @@ def no_estimate(spec: Specification, failure: NoEstimate, method: str) -> str:
         advice = "Use estimator='chapman'"
     elif spec.estimator is not None:
         advice = "Use pooling='partial' or estimator='chapman', or merge strata"
+    if idle := empty.of_lists(spec):
+        advice = f"{idle[0]} Otherwise, {advice[0].lower()}{advice[1:]}"
     return (
         f"N has no maximum-likelihood estimate: {_cause(spec, failure)}. {advice}; or use "
         "sample(), which still gives a posterior, though its prior then sets the upper limit."
@@ -62,10 +64,11 @@ def data_alone(spec: Specification, consequence: str) -> tuple[Estimate | None, 
 def of_posterior(spec: Specification, target: Target) -> tuple[Estimate | None, list[str]]:
     """The maximum-likelihood estimate, and the warnings that need no draws."""
     if spec.latent_classes:  # it has more classes than the data need, by design
-        return None, hidden.of_latent_classes(spec)
+        return None, empty.of_lists(spec) + hidden.of_latent_classes(spec)
     if spec.likelihood.survey is not None:  # its warnings need the design's variance
         return None, []
     estimate, found = data_alone(spec, hidden.PRIOR_DECIDES)
+    found = empty.of_lists(spec) + found
     found += hidden.of_rivals(spec, estimate) + misfit.of_model(spec, estimate) + of_design(spec)
     found += times.of_ridge(spec)
     found += _of_segments(spec, uses_priors=True)
@@ -121,7 +124,8 @@ def _cause(spec: Specification, failure: NoEstimate) -> str:
 
 def of_point_fit(fit: PointFit, *, test_fit: bool) -> list[str]:
     spec = fit.spec
-    found = _of_boundary(fit) if fit.estimate.boundary is not None else []
+    found = empty.of_lists(spec) if test_fit else []
+    found += _of_boundary(fit) if fit.estimate.boundary is not None else []
     if fit.method == "map":
         estimate, unbounded = data_alone(
             spec, "this one rests on the prior. Use sample() for its limits."

@@ -143,7 +143,7 @@ def test_the_only_list_of_a_stratum_has_no_zeros_and_is_idle_elsewhere():
 def test_a_stratum_without_ticks_is_not_idle_but_is_noted():
     frame = pd.DataFrame({"a": ["x", None, None], "b": ["x"] * 3, "s": [1, 1, 2]})
     data = Captures(frame, AB, strata="s")
-    assert data.operating.all() and "'a' has no ticks in stratum '2'" in data.notes[0]
+    assert data.operating.all() and "'a' has no entries in stratum '2'" in data.notes[0]
 
 
 def test_undeclared_count_is_flagged():

@@ -103,7 +103,7 @@ def test_sightings_in_a_file(read, cells):
     text = "Ringing\nTag;Day;Site\n007;10;N\n008;2;S\n007;2;n\nTotal;3;\n"
     data = read(text, None, id="tag", source="day", strata="site")
     assert data.lists == ("2", "10") and cells(data, "site") == {("11", "N"): 1, ("10", "S"): 1}
-    assert any("'10' has no sightings in 'S'" in note for note in data.notes)
+    assert any("'10' has no entries in stratum 'S'" in note for note in data.notes)
     assert cells(read(text, ["10", "2"], id="tag", source="day")) == {"11": 1, "01": 1}
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayescr.data import losses
+from bayescr.data.blanks import empty_note
 from bayescr.data.coding import Coding
 from bayescr.data.columns import (
     DIFFERING,
@@ -243,9 +244,7 @@ def _silent_lists(
     if not strata:
         return []
     sighted = frame.groupby(list(strata), observed=True)[list(lists)].any()
-    return [
-        f"List '{name}' has no sightings in {listing(sighted.index[~sighted[name]])}, which was "
-        "read as nobody on it. If it was idle there, give a column per list, blank in those strata."
-        for name in lists
-        if not sighted[name].all()
-    ]
+    labels = sighted.index
+    if len(strata) > 1:
+        labels = pd.Index([", ".join(map(str, key)) for key in labels])
+    return [empty_note(name, labels[~sighted[name]]) for name in lists if not sighted[name].all()]

@@ -11,6 +11,7 @@ from bayescr.data.coding import Codes, Coding
 from bayescr.data.columns import Names, as_names, find_column, one_name
 from bayescr.data.counts import undeclared_count_note
 from bayescr.data.frames import as_frame, is_tabular
+from bayescr.data.idle import Idle
 from bayescr.data.layouts import Wide
 from bayescr.data.layouts.histories import HISTORY_NAMES
 from bayescr.data.layouts.identifiers import Matching
@@ -32,6 +33,7 @@ def read_captures(
     *,
     count: str | None = None,
     strata: Names = None,
+    idle: Idle = None,
     lost: str | None = None,
     times: str | None = None,
     present: Codes = None,
@@ -76,6 +78,8 @@ def read_captures(
         The column that says how many units each row stands for. It may hold ranges, such as "1-10".
     strata : str or list of str, optional
         The column or columns that divide the population.
+    idle : dict, optional
+        For a list, the strata in which it did not run, such as {"lab": [2019, 2020]}.
     present, absent : str, number or list of them, optional
         Other codes for on a list and not on it, as for `Captures`.
     fractional : bool, default False
@@ -169,7 +173,7 @@ def read_captures(
     if several or stack.names_sheets(sheet):
         path = options["path"] = stack.open_sources(path)
         if (stacked := _stacked(options, roles, dialect)) is not None:
-            return stacked
+            return stacked._with_idle(idle)
     assert not isinstance(sheet, Sequence) or isinstance(sheet, str)
     file = None if several or is_tabular(path) else open_source(path)
     by_row = id is not None and source is None and not several and _has_list_columns(file, roles)
@@ -257,12 +261,13 @@ def read_captures(
         else:
             common |= {"present": present, "absent": absent, "fractional": fractional}
             data = Captures(wide.frame, wide.lists, lost=wide.lost, **common)
+    data = data._with_idle(idle)
     return data if has_identifiers else _flag_repeats(_flag_count(data))
 
 
 def _stacked(options: dict[str, Any], roles: Roles, dialect: Request) -> Captures | None:
     """Several whole tables as one; None if each file holds one list's identifiers."""
-    others = {name: value for name, value in options.items() if name != "path"}
+    others = {name: value for name, value in options.items() if name not in ("path", "idle")}
     path, sheet = options["path"], options["sheet"]
     if options["id"] is not None and options["source"] is None:
         refuse_options(
