@@ -4,7 +4,6 @@ import ast
 import io
 import os
 import re
-import shlex
 import sys
 import warnings
 from collections.abc import Iterator
@@ -20,6 +19,7 @@ BAD_INPUT, NO_ESTIMATE = 2, 3
 
 _PHRASES = {
     " `Captures` has methods of the same names.": "",
+    "fit_imputed()": "--impute",
     " Those are options of read_captures.": "",
     "lists= in read_captures": "lists=",
     "a LogLinear or Rasch model": "--model loglinear or rasch",
@@ -28,6 +28,7 @@ _PHRASES = {
     "fit(method='map')": "--method map",
     "LogLinear(data).sample()": "bayescr estimate --method bayes",
     "recommended(data)": "--model recommended",
+    "recommended(data, formula)": "--model recommended",
     "search(data).average()": "bayescr search",
     "average() and bootstrap()": "The average and --bootstrap",
     "average()": "the average across models",
@@ -75,8 +76,9 @@ _MODELS = {
     if isinstance(family, type)
 }
 
-# A name just after a quotation mark is the user's own, such as a column's.
-_OURS = r"(?<![\w'\"`-])"
+# Text in quotation marks, or just after one, is the user's own, such as a column's name.
+_QUOTED = r"(?<![\w'])'[^']*'(?!\w)"
+_OURS = rf"{_QUOTED}|(?<![\w'\"`-])"
 _VALUE = r"'[^']*'|\[[^\]]*\]|True|-?\d+(?:\.\d+)?"
 _OPTION = re.compile(rf"{_OURS}({'|'.join(_FLAGS)})=(?!=)({_VALUE})?")
 _RANGES = re.compile(r"ranges=\{'?([^':]*)'?: '([^']*)'\}")
@@ -99,8 +101,8 @@ def in_flags(message: str) -> str:
     message = _RANGES.sub(lambda found: f"--ranges '{found[1] or 'blank'}={found[2]}'", message)
     message = _IDLE.sub(lambda found: _idle_flags(ast.literal_eval(found[1])), message)
     message = _SUBJECT.sub(lambda found: _FLAGS[found[1]], message)
-    message = _FAMILY.sub(lambda found: _MODELS[found[1]], message)
-    return _OPTION.sub(lambda found: _FLAGS[found[1]] + _typed(found[2]), message)
+    message = _FAMILY.sub(lambda found: _MODELS.get(found[1], found[0]), message)
+    return _OPTION.sub(lambda x: _FLAGS[x[1]] + _typed(x[2]) if x[1] else x[0], message)
 
 
 def _idle_flags(idle: dict[str, list[str]]) -> str:
@@ -108,7 +110,7 @@ def _idle_flags(idle: dict[str, list[str]]) -> str:
         return '"' + label.replace('"', '""') + '"' if set(label) & set(',"') else label
 
     values = (f"{name}={','.join(map(cell, labels))}" for name, labels in idle.items())
-    return " ".join(f"--idle {shlex.quote(value)}" for value in values)
+    return " ".join("--idle '" + value.replace("'", r"'\''") + "'" for value in values)
 
 
 def _typed(value: str | None) -> str:

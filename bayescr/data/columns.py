@@ -157,7 +157,7 @@ def require_columns(frame: pd.DataFrame, names: Iterable[str]) -> None:
             )
 
 
-def require_complete(frame: pd.DataFrame, names: Iterable[str]) -> None:
+def require_complete(frame: pd.DataFrame, names: Iterable[str], otherwise: str = "") -> None:
     """Raise `DataError` if one of these columns is unknown or has a missing value."""
     for name in names:
         require_columns(frame, [name])
@@ -166,18 +166,27 @@ def require_complete(frame: pd.DataFrame, names: Iterable[str]) -> None:
             refuse_differing(frame, name)
             raise DataError(
                 f"Column '{name}' has a missing value in {name_rows(frame, missing)}. Fill in the "
-                f"gaps; or read the data with drop_missing='{name}' to drop those rows (N then "
-                f"leaves them out), or with missing_as_category='{name}' to keep them as a "
-                "category. `Captures` has methods of the same names."
+                f"true values{otherwise}. {changing_gaps(name)} `Captures` has methods of the same "
+                "names."
             )
+
+
+def changing_gaps(name: str, *, category: bool = True) -> str:
+    """The last resorts: a unit on more lists has more chances to have its value recorded."""
+    return (
+        "Only if the gaps are as common on several lists as on one, read the data with "
+        f"drop_missing='{name}' (N then leaves those units out)"
+        + f" or missing_as_category='{name}'" * category
+        + "."
+    )
 
 
 def refuse_differing(frame: pd.DataFrame, name: str) -> None:
     """Raise `DataError` if a column's gaps are of our making: no way to treat gaps suits those."""
     if name in frame.attrs.get(DIFFERING, ()) and frame[name].hasnans:
-        ways = (
-            "'first', 'last' or 'mean'" if frame[name].dtype.kind in "iuf" else "'first' or 'last'"
-        )
+        ways = "'first' or 'last'"
+        if frame[name].dtype.kind in "iuf":
+            ways += " (or 'mean', if it does not drift from list to list)"
         raise DataError(
             f"Column '{name}' differs between the captures of a unit, so it is missing in "
             f"{name_rows(frame, frame[name].isna().to_numpy())}. Read the data with "

@@ -10,6 +10,7 @@ from bayescr.data.columns import (
     DIFFERING,
     as_numbers,
     as_text,
+    changing_gaps,
     find_column,
     name_rows,
     quantity,
@@ -56,11 +57,9 @@ def require_covariates(frame: pd.DataFrame, names: Iterable[str]) -> None:
             ways.append("add missing='model', which keeps those rows in the likelihood")
         if column.dtype.kind in "iuf":
             ways.append(f"impute the gaps with fit_imputed(model, data, '{name}')")
-        category = f", or with missing_as_category='{name}' to make them a category"
         raise DataError(
             f"Column '{name}' has a missing value in {name_rows(frame, gaps)}. To keep every unit, "
-            f"{', or '.join(ways)}. Or read the data with drop_missing='{name}' to drop those rows "
-            f"(N then leaves them out){'' if is_measurement(column) else category}."
+            f"{', or '.join(ways)}. {changing_gaps(name, category=not is_measurement(column))}"
         )
 
 
@@ -86,7 +85,7 @@ def complete_rows(
             f"The units dropped for lack of {listing(columns)} are concentrated on some capture "
             f"profiles: {uneven}. That changes the overlap, so N can be far off, even for the rest."
         )
-        warn(f"{notes[-1]} {_ways_to_keep(frame, columns)}", DataWarning)
+        warn(f"{notes[-1]} {_ways_to_keep(frame, columns, lists)}", DataWarning)
     return ~gaps, notes
 
 
@@ -103,12 +102,20 @@ def gaps_as_category(
             refuse_differing(frame, name)
             raise DataError(
                 f"Column '{name}' is a measurement, and each of its {column.nunique():,} values "
-                f"would become a category. Group it into bands first, impute the gaps with "
-                f"fit_imputed(model, data, '{name}'), or use drop_missing='{name}'."
+                f"would become a category. Impute the gaps with "
+                f"fit_imputed(model, data, '{name}'), or group it into bands and use "
+                "missing='model'."
             )
         if differing := _differing(frame, [name]):
             notes.append(differing)
             warn(differing, DataWarning)
+        elif uneven := _concentration(frame, gaps, count, lists):
+            notes.append(
+                f"The units that lack '{name}' are concentrated on some capture profiles: "
+                f"{uneven}. As a category in the strata or a formula they have a false overlap, "
+                "so N can be far off."
+            )
+            warn(f"{notes[-1]} {_ways_to_keep(frame, [name], lists)}", DataWarning)
         known = column.astype("category").cat.rename_categories(as_text)
         label = unused_name("missing", known.cat.categories)
         frame[name] = known.cat.add_categories(label).fillna(label)
@@ -146,15 +153,14 @@ def _units(frame: pd.DataFrame, rows: NDArray[np.bool_], count: str | None) -> s
     return quantity(float(units), "unit")
 
 
-def _ways_to_keep(frame: pd.DataFrame, columns: Sequence[str]) -> str:
-    """The reader drops rows before it knows the strata, so each way says what it is for."""
+def _ways_to_keep(frame: pd.DataFrame, columns: Sequence[str], lists: Sequence[str]) -> str:
     gappy = [name for name in columns if frame[name].isna().any()]
-    if any(is_measurement(frame[name]) for name in gappy):
+    if len(lists) == 1 or any(is_measurement(frame[name]) for name in gappy):
         names = gappy[0] if len(gappy) == 1 else gappy
-        return f"Keep them, and impute the gaps with fit_imputed(model, data, {names!r})."
+        return f"Keep the gaps, and impute them with fit_imputed(model, data, {names!r})."
     return (
-        "Keep them: missing='model' does for a covariate in the formula of a logistic, log-linear "
-        "or Rasch model, and missing_as_category= for strata."
+        f"Keep the gaps, and put {listing(gappy)} in the formula with missing='model', not in "
+        "strata=."
     )
 
 

@@ -18,6 +18,7 @@ from bayescr.data.columns import (
     group_rows,
     name_rows,
     quantity,
+    require_complete,
     respell_columns,
     take_rows,
 )
@@ -104,8 +105,12 @@ def require_units(counts: NDArray[np.float64]) -> None:
         raise DataError("The data hold no units: there are no rows, or every count is 0.")
 
 
-def strata_of(frame: pd.DataFrame, strata: tuple[str, ...]) -> tuple[NDArray[np.intp], pd.Index]:
+def strata_of(
+    frame: pd.DataFrame, strata: tuple[str, ...], for_gaps: str = "missing='model'"
+) -> tuple[NDArray[np.intp], pd.Index]:
     """Each row's stratum, and the strata's checked labels."""
+    otherwise = f"; or take it out of strata=, and put it in the formula with {for_gaps}"
+    require_complete(frame, strata, otherwise)
     codes, labels = group_rows(frame, strata)
     if strata:
         _refuse_total_stratum(frame, codes, labels)

@@ -34,7 +34,7 @@ def build_times_table(
         if frame[count].dtype.kind not in "iuf":
             frame[count] = counts
     require_units(counts)
-    codes, labels = strata_of(frame, strata)
+    codes, labels = strata_of(frame, strata, "fit_imputed()")
     return Table(frame, seen[:, None], counts, codes, labels, np.ones((len(labels), 1), bool))
 
 

@@ -116,8 +116,9 @@ def _pooled(rows: Captures, requests: list[pooled.Request]) -> Specification:
 def _check_two_lists(data: Captures, is_pooled: bool) -> None:
     if len(data.lists) != 2:
         raise DataError(
-            f"DualSystem takes two lists, and these data have {len(data.lists)}. Use LogLinear or "
-            "Logistic, or merge lists with merge_lists()."
+            f"DualSystem takes two lists, and these data have {len(data.lists)}. Use "
+            "recommended(data), LogLinear or Logistic. merge_lists() can make two, but hides any "
+            "dependence between lists."
         )
     if not (is_pooled or data.operating.all()):
         raise DataError(

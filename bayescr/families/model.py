@@ -66,7 +66,8 @@ def observed_rows(
     if len(empty):
         raise DataError(
             f"No unit was {'surely ' * data.has_ranges}observed in stratum {listing(empty)}, so "
-            "there is nothing to scale up. Merge it with another stratum, or remove its rows."
+            "there is nothing to scale up. Merge it with a similar stratum, or remove its rows "
+            "(N then leaves it out)."
         )
     return data.subset(most > 0, note="")
 

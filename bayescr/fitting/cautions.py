@@ -35,15 +35,19 @@ def no_estimate(spec: Specification, failure: NoEstimate, method: str) -> str:
             f"{_terms(spec, failure.directions)}. Give those terms firmer priors"
             + (", or use sample()." if method == "map" else ".")
         )
-    advice = "Simplify the model or merge strata"
+    advice = "Simplify the model"
     if len(spec.likelihood.unpooled.starts()) > 1 and hidden.has_overlap(spec):
         advice = hidden.advice(spec)
     elif spec.likelihood.repeats is not None:
         advice = times.advice(spec, failure)
-    elif spec.estimator is not None and not spec.data.strata:
+    elif spec.estimator is not None and len(spec.data.stratum_labels) == 1:
         advice = "Use estimator='chapman'"
     elif spec.estimator is not None:
-        advice = "Use pooling='partial' or estimator='chapman', or merge strata"
+        advice = "Use pooling='partial'"  # merging strata, or Chapman's in each, runs low
+    elif not hidden.has_overlap(spec):
+        advice = "Check how the units were matched"
+    elif len(spec.data.stratum_labels) > 1 and not spec.grouped:
+        advice += ", or pool the strata with pooling='partial' or (1 | group)"
     if idle := empty.of_lists(spec):
         advice = f"{idle[0]} Otherwise, {advice[0].lower()}{advice[1:]}"
     return (

@@ -14,7 +14,8 @@ from bayescr.errors import listing
 from bayescr.likelihoods.arrays import Bools, Floats, Ints
 from bayescr.spec.specification import Specification
 
-_FALSE_ALARMS = 0.01  # for all lists and strata together
+_FALSE_ALARMS = 0.05  # a bound for all lists and strata together; the true rate is far lower
+_PLENTY = 50  # units at the list's mean share: no spread between strata excuses a zero then
 _LEAST_EXCESS = 1.5  # of zeros over those expected, where no single one is surprising
 _MOST_COMPARED, _MOST_NAMED = 500, 40
 # The mean and standard deviation of the share's logit, with Normal(0, 3) and HalfNormal(1) priors.
@@ -92,6 +93,7 @@ def _implausible(data: Captures, codes: Ints, place: int) -> Bools:
     level = _FALSE_ALARMS / len(data.lists) / 2
     # The zeros expected among the groups at least as large bound the chance of any there.
     single = empty & (np.cumsum((weights @ expected)[::-1])[::-1][kind] < level)
+    single |= empty & (size * (weights @ (_A / (_A + _B))) >= _PLENTY)
     zeros = (empty & ~single).sum()
     if zeros and weights @ gammainc(zeros, _LEAST_EXCESS * expected.sum(axis=1)) < level:
         return empty

@@ -18,7 +18,7 @@ def advice(spec: Specification) -> str:
         return "Use fewer classes="
     if shifts and len(spec.data.lists) > 2:
         return "Use heterogeneity='normal'"
-    return "Leave out heterogeneity="
+    return "Leave out heterogeneity=, though N is then too low if units do differ"
 
 
 def of_latent_classes(spec: Specification) -> list[str]:

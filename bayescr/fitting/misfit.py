@@ -87,13 +87,17 @@ def _warning(
 
 
 def _strata_advice(spec: Specification) -> str:
-    if spec.likelihood.unpooled.table is not None and spec.grouped:
-        return "fit them apart, with fit_many(by=) or invariance='none'"
-    if spec.likelihood.unpooled.table is not None:
-        return (
-            "give each its own coverage with pooling='partial', or invariance='none' "
-            "if all are large"
-        )
+    stand_alone = bool(spec.data.operating.sum(axis=1).min() >= min(2, len(spec.data.lists)))
+    is_table = spec.likelihood.unpooled.table is not None
+    if any(
+        set(term.columns) == set(spec.data.strata) and not term.is_trend for term in spec.pooled
+    ):
+        if not stand_alone:
+            return "look for a covariate that explains how"
+        return "fit them apart, with fit_many(by=)" + " or invariance='none'" * is_table
+    if is_table:
+        apart = ", or invariance='none' if all are large" * stand_alone
+        return f"give each its own coverage with pooling='partial'{apart}"
     own = ", or a term of each list's own" * (len(spec.data.lists) > 1)
     return f"add (1 | {':'.join(spec.data.strata)}) to the formula{own}"
 
@@ -127,12 +131,15 @@ def _advice(spec: Specification) -> str:
         return times.MISFIT_ADVICE
     if lists == 2:
         return "Try terms for each list, further covariates, or a spline such as cr(x, df=4)."
+    has, plain = {coefficient.group for coefficient in spec.coefficients}, spec.likelihood.unpooled
     ways = ["other covariates"] * spec.likelihood.by_unit
-    ways += ["behavior=True"] * bool(
-        spec.likelihood.unpooled.units is not None or spec.data.is_lost.any()
-    )
-    if not spec.data.is_lost.any():
-        ways += ["recommended(data)"] * (spec.call is None and lists <= MOST_LISTS)
-        ways += ["search(data).average()"] * (lists <= MOST_SEARCHED)
-        ways += ["LogLinear with interactions= or heterogeneity="] * (lists <= MOST_LISTS)
-    return f"Try {', or '.join(ways)}."
+    if plain.units is not None or spec.data.is_lost.any():
+        ways += ["behavior=True"] * ("behavior" not in has)
+        ways += ["heterogeneity='normal'"] * (len(plain.starts()) == 1 and "unit_sd" not in has)
+    # A table would lose the losses and the response to capture, and a search the covariates.
+    if not spec.data.is_lost.any() and "behavior" not in has and lists <= MOST_LISTS:
+        ways += [f"recommended(data{', formula' * bool(spec.columns)})"] * (spec.call is None)
+        ways += ["search(data).average()"] * (lists <= MOST_SEARCHED and not spec.columns)
+        other = "other " * bool(has & _DEPENDENCE)
+        ways += [f"LogLinear with {other}interactions= or heterogeneity="]
+    return f"Try {', or '.join(ways or ['another family'])}."

@@ -48,9 +48,10 @@ def advice(spec: Specification, failure: NoEstimate) -> str:
         return "α may be zero, so try distribution='poisson', or fit(method='map')"
     if spec.columns and not _is_on_ridge(spec, failure):
         return "Simplify the formula or merge categories"
-    return "Use distribution='geometric'" + " or distribution='chao'" * bool(
-        (spec.data.times_seen == 2).any()
-    )
+    chao = " or distribution='chao'" * bool((spec.data.times_seen == 2).any())
+    if _is_on_ridge(spec, failure):
+        return f"Use distribution='geometric'{chao} for a lower bound, which may be far below N"
+    return f"Use distribution='geometric'{chao}"
 
 
 def boundary(spec: Specification) -> str:

@@ -37,7 +37,7 @@ def check_groups(
         warn(
             f"The lists overlap differently in the groups of {listing(names)}, which the model "
             "leaves out, so these sizes only share out the total and are likely to be wrong. Put "
-            "it in the formula, or estimate each group on its own with strata= or fit_many(by=)."
+            "it in the formula, or estimate each group on its own with fit_many(by=)."
         )
 
 

@@ -304,7 +304,7 @@ def test_advice_on_stacked_sightings(cells):
 def test_advice_on_a_measurement_with_gaps():
     rows = "a,b,age 1,1, " + " ".join(f"{age % 2},1,{age}" for age in range(20, 40))
     data = read_captures(file(rows), **AB)
-    with pytest.raises(DataError, match=r"Group it into bands.*drop_missing='age'"):
+    with pytest.raises(DataError, match=r"fit_imputed.*into bands and use missing='model'"):
         data.missing_as_category("age")
     assert data.drop_missing("age").observed == 20
     bands = Captures(data.frame.assign(age=data.frame["age"] // 10), **AB)

@@ -35,13 +35,9 @@ def test_nothing_is_proposed_where_it_would_not_work():
     frame = pd.DataFrame({"a": [1, 0, 1], "b": [0, 1, 1], "x": [0.5, None, 0.2], "empty": np.nan})
     with pytest.raises(bcr.DataError, match="in every row"):
         require_covariates(frame, ["empty"])
-    for call in (
-        lambda: bcr.Captures(frame, ["a", "b"], strata="x"),
-        lambda: bcr.AreaFrame(bcr.Captures(frame, ["a", "b"]), "x", area="a"),
-    ):
-        with pytest.raises(bcr.DataError, match="drop_missing=") as raised:
-            call()
-        assert not any(way in str(raised.value) for way in WAYS[:2])
+    with pytest.raises(bcr.DataError, match="drop_missing=") as raised:
+        bcr.AreaFrame(bcr.Captures(frame, ["a", "b"]), "x", area="a")
+    assert not any(way in str(raised.value) for way in WAYS[:2])
 
 
 def counted(kept, lost):

@@ -24,7 +24,7 @@ from bayescr.data.columns import (
 )
 from bayescr.data.layouts import Wide, deaths, order, outcomes
 from bayescr.data.layouts.identifiers import Locate, Matching, match_identifiers, shared_identifiers
-from bayescr.data.layouts.merging import Merged, merge_columns
+from bayescr.data.layouts.merging import Merged, merge_columns, split_units
 from bayescr.data.layouts.sources import places_among, read_sources
 from bayescr.data.limits import check_shape
 from bayescr.data.table import check_roles
@@ -131,6 +131,7 @@ def merge_rows(wide: Wide, matching: Matching, strata: tuple[str, ...]) -> Wide:
     merged = merge_columns(frame, others, units, np.zeros_like(units), strata, matching, locate)
     marks = {name: frame[name].groupby(units).max().array for name in wide.lists}
     whole = _unit_frame(frame, first, matching.id, marks, merged)
+    notes += split_units(whole, wide.lists, matching)
     return replace(wide, frame=whole, notes=[*wide.notes, *notes, *merged.notes])
 
 
@@ -225,6 +226,7 @@ def _merge(
     others = sightings.columns.drop(id)
     merged = merge_columns(sightings, others, units, places, strata, matching, locate)
     frame = _unit_frame(sightings, first, id, dict(zip(lists, on_list.T, strict=True)), merged)
+    notes += split_units(frame, lists, matching)
     return Wide(frame, lists, None, notes + merged.notes + _silent_lists(frame, lists, strata))
 
 

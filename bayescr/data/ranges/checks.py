@@ -39,7 +39,8 @@ def refusal(subject: str = "This") -> DataError:
     return DataError(
         f"{subject} needs exact counts, and some of these are known only as ranges. LogLinear and "
         "Rasch without a formula, search and recommended allow for ranges. For anything else, "
-        "build data with counts at each end of them (see count_bounds), and report both results."
+        "fit counts at opposite ends (see count_bounds): high on single lists and low in overlaps, "
+        "then the reverse. All low and all high do not bracket N."
     )
 
 

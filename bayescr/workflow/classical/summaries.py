@@ -71,11 +71,13 @@ def read(
     if unused := [name for name in others if kind == "frequencies" or name not in checked]:
         notes.append(f"Not used: {listing(unused)}.")
         if kind != "frequencies":
-            warn(
-                f"The {kind} came from {used}, and not from {listing(unused)}. If that divides "
-                "the population, name it with strata=.",
-                DataWarning,
-            )
+            message = f"The {kind} came from {used}, and not from {listing(unused)}."
+            # A stratum needs several rows.
+            if any(frame.groupby([*strata, x], observed=True).size().min() > 1 for x in unused):
+                message += " If that divides the population, name it with strata=."
+            if "catches" in columns:
+                message += " If it is the effort, these estimators need that to be equal."
+            warn(message, DataWarning)
     return Tallies(kind, found, tuple(notes))
 
 
@@ -158,7 +160,8 @@ def _catches(frame: pd.DataFrame, columns: Columns, others: list[str]) -> Tally:
         if frame[name].nunique(dropna=False) > 1:
             raise DataError(
                 f"Column '{name}' varies, and the removal estimators assume equal effort. Give a "
-                "row for each unit to Logistic, with behavior=True and the effort in varying=."
+                "row for each unit, marked in lost=, to Logistic with formula='0', shared='1' and "
+                "the logarithm of the effort in varying=."
             )
     return Tally(float(catches.sum()), len(catches), catches=catches)
 

@@ -41,7 +41,8 @@ def build(data: Tallies, level: float, pairs: bool | None) -> pd.DataFrame:
         assumptions[estimator.family] = ASSUMPTIONS[estimator.family]
 
     if len(failures) == len(rows):
-        merge = " Merge the strata, or leave them out." if len(data.strata) > 1 else ""
+        merge = " Merge similar strata: merging unlike ones makes N too low."
+        merge *= len(data.strata) > 1
         raise EstimationError(
             f"No classical estimator has an estimate. {' '.join(by_reason(failures))}{merge}"
         )

@@ -64,7 +64,7 @@ class Search:
         if not ranked:
             raise EstimationError(
                 f"None of the {len(models):,} models tried has an estimate. For '{names[0]}', "
-                f"{excluded['reason'].iloc[0]}. Merge lists or strata, or use "
+                f"{excluded['reason'].iloc[0]}. Use "
                 "LogLinear(data).sample(), whose prior then sets the upper limit."
             )
         table = ranking.ranked(

@@ -22,6 +22,11 @@ def read_r(source: Source, request: Request) -> Draft:
     with reading("an R", "'bayescr[r]'"), warnings.catch_warnings(action="ignore"):
         objects, failed = _load(source.data)
         tables = {str(k): t for k, value in objects.items() if (t := _table(value)) is not None}
+    if failed and not tables:
+        raise DataError(
+            "Its data are of a kind that we cannot read. In R, keep only the columns that you "
+            "need, or save them with write.csv."
+        )
     name = _choose(tables, request)
     facts, tables[name].attrs = tables[name].attrs, {}
     if facts.get("repeats"):
@@ -49,7 +54,7 @@ def _load(data: bytes) -> tuple[dict[str, Any], list[str]]:
     classes: dict[Any, Any] = {
         **conversion.DEFAULT_CLASS_MAP,
         "data.frame": _frame,
-        "Date": lambda days, _: pd.to_datetime(_floats(days), unit="D"),
+        "Date": lambda days, _: _dates(days),
         "POSIXct": lambda seconds, attrs: _times(seconds, attrs.get("tzone", [""])[0]),
         "haven_labelled": _Labelled,
         # These are stored as numbers that mean something else.
@@ -130,6 +135,14 @@ def _column(values: Any) -> Any:
 
 def _floats(values: Any) -> Any:
     return np.ma.filled(np.ma.asarray(getattr(values, "values", values)).astype(float), np.nan)
+
+
+def _dates(days: Any) -> pd.DatetimeIndex | None:
+    """None, so that the column is named as unread, if a date is infinite or out of range."""
+    try:
+        return pd.to_datetime(_floats(days), unit="D")
+    except (OverflowError, ValueError):
+        return None
 
 
 def _times(seconds: Any, zone: str) -> pd.DatetimeIndex:
