@@ -244,7 +244,7 @@ def test_a_limit_that_does_not_exist_is_null_with_a_warning(run, tmp_path):
         ("estimate coded.csv --lists a,b", "with --present 1 and --absent 2"),
         ("estimate --example finland --model dual --formula x", "--formula does not apply"),
         ("estimate --example ntd --shared year --interactions R1:R2", "No model takes all"),
-        ("estimate --example ntd --model dual", "Use --model loglinear"),
+        ("estimate --example ntd --model dual", "Use --model recommended"),
         ("estimate --example ntd --traits R1,R2", "Write it as 'care=a,b'"),
         ("estimate --example morehouse --rates rate", "with --area"),
         ("estimate --example finland --method ml --draws 10", "--draws does not apply"),
@@ -398,7 +398,7 @@ def test_impute_refuses_what_it_would_ignore(run, gaps):
         ("--copies 5", "--copies does not apply without --impute"),
         ("--impute age --save fit.nc", "--save does not apply with --impute"),
         ("--impute age --copies 1", "--copies must be a whole number"),
-        ("--missing-as-category age", "impute the gaps with --impute age, or"),
+        ("--missing-as-category age", "Impute the gaps with --impute age, or"),
     ]:
         done = run(f"{gaps} {flags}")
         assert done.status == 2 and message in done.err

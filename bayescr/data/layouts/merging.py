@@ -55,7 +55,7 @@ def merge_columns(
         way = matching.per_unit
         if name in strata and way not in ("first", "last"):
             raise DataError(
-                f"{finding}. A unit belongs to one stratum: if the lists only disagree on it, pass "
+                f"{finding}. A unit belongs to one stratum: correct those rows, or pass "
                 "per_unit='first'. If an identifier holds only within a stratum, or each stratum "
                 f"is a population counted afresh, {within}; that splits these units, and otherwise "
                 "makes N too high."

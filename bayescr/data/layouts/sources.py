@@ -76,7 +76,8 @@ def places_among(
     if empty:
         notes.append(
             f"Column '{source}' never says {listing(empty)}, which was read as a list that ran "
-            "and found nobody. If it did not run, leave it out of lists=."
+            "and found nobody. If it did not run, leave it out of lists=; or, if it ran in other "
+            "stacked tables, use idle=."
         )
         if not is_series(lists):
             warn(notes[-1], DataWarning)
