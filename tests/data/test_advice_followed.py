@@ -62,8 +62,10 @@ def test_lists_that_disagree_on_a_persons_year(rng):
     assert_finds_n(bcr.DualSystem(data))
 
 
-def test_people_counted_afresh_each_year_bring_no_warning(rng):
+def test_people_counted_afresh_each_year(rng):
     rows = sightings(rng).eval("person = person // 3")
+    with pytest.warns(bcr.DataWarning, match=r"counted afresh, pass id=\['year', 'person'\]"):
+        bcr.Captures.from_records(rows, id="person", strata="year", per_unit="first")
     data = bcr.Captures.from_records(rows, id=["year", "person"], strata="year")
     assert_finds_n(bcr.DualSystem(data))
 

@@ -66,6 +66,14 @@ def merge_columns(
                 f"across them. If they hold only within a group, {within} and strata='{name}'."
             )
             warn(notes[-1], DataWarning)
+        elif name in strata:
+            on_one_list = (column.groupby([units, places]).nunique() > 1).sum()
+            if on_one_list > (1 - _NEARLY_ALL) * varies.sum():
+                notes.append(
+                    f"Identifiers come in several strata of '{name}' even on one list, and each "
+                    f"was taken as one unit. If each stratum is counted afresh, {within}."
+                )
+                warn(notes[-1], DataWarning)
         order = np.argsort(places, kind="stable")
         in_order = column.iloc[order].groupby(units[order])
         if way in ("first", "last"):
