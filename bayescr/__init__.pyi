@@ -27,6 +27,7 @@ from .likelihoods.dual import asymptotic_bias as asymptotic_bias
 from .likelihoods.dual import asymptotic_variance as asymptotic_variance
 from .likelihoods.dual import gaussian_bias as gaussian_bias
 from .likelihoods.dual import gaussian_variance as gaussian_variance
+from .notices import Notice as Notice
 from .priors import Prior as Prior
 from .results.average import ModelAverage as ModelAverage
 from .results.point import PointFit as PointFit

@@ -4,12 +4,25 @@ import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
 _PACKAGE = str(Path(__file__).parent)
 
 
 class BayescrError(Exception):
-    """Base of every error that bayescr raises."""
+    """Base of every error that bayescr raises.
+
+    Parameters
+    ----------
+    *args : str
+        The message.
+    code : str, optional
+        A stable name, for the few errors that a program needs to tell apart.
+    """
+
+    def __init__(self, *args: object, code: str | None = None) -> None:
+        super().__init__(*args)
+        self.code = code
 
 
 class DataError(BayescrError, ValueError):
@@ -21,7 +34,9 @@ class EstimationError(BayescrError):
 
 
 class BayescrWarning(UserWarning):
-    """Base of every warning that bayescr gives."""
+    """Base of every warning that bayescr gives. Its `notice` is the `Notice`, with its code."""
+
+    notice: Any = None
 
 
 class DataWarning(BayescrWarning):

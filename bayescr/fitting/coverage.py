@@ -10,6 +10,7 @@ from bayescr.inference.sampling.draws import Draws
 from bayescr.inference.seeds import stream
 from bayescr.inference.size.clusters import census_totals, to_design
 from bayescr.inference.target import Target
+from bayescr.notices import Notice
 from bayescr.results import diagnostics
 from bayescr.results.coverage.point import CoverageFit
 from bayescr.results.coverage.posterior import CoveragePosterior
@@ -53,7 +54,7 @@ def posterior(
     result = CoveragePosterior(
         spec=spec,
         method=drawn.method,
-        warnings=tuple(warned),
+        _raised=tuple(Notice("legacy", x) for x in warned),
         chains=chains,
         random_seed=seed,
         theta=thetas,

@@ -30,6 +30,7 @@ from bayescr.inference.size.missed import MissedUnits, Units
 from bayescr.inference.target import Target
 from bayescr.likelihoods.arrays import Floats
 from bayescr.limits import check_size
+from bayescr.notices import Notice
 from bayescr.results import diagnostics
 from bayescr.results.posterior import Posterior
 from bayescr.spec.specification import Specification
@@ -170,7 +171,7 @@ def assemble(
     posterior = Posterior(
         spec=spec,
         method=drawn.method,
-        warnings=tuple(warned),
+        _raised=tuple(Notice("legacy", x) for x in warned),
         chains=chains,
         random_seed=seed,
         theta=thetas,

@@ -14,6 +14,7 @@ from bayescr.data.columns import TOTAL, Names, as_names
 from bayescr.errors import BayescrWarning, DataError, EstimationWarning, check_level, listing, warn
 from bayescr.likelihoods.arrays import Floats
 from bayescr.likelihoods.base import Likelihood
+from bayescr.notices import Notice, texts
 from bayescr.priors import Prior
 from bayescr.results import left_out, unseen
 from bayescr.results.derived.methods import Derived, on_lists, operating
@@ -36,15 +37,13 @@ class Result(Derived):
     ----------
     method : str
         How it was fitted: "ml", "map", "em", "nuts", "hmc" or "importance".
-    warnings : tuple of str
-        The warnings given when it was fitted.
     """
 
     kind: ClassVar[str]  # its name in a saved file
 
     spec: Specification
     method: str
-    warnings: tuple[str, ...]
+    _raised: tuple[Notice, ...]  # when it was fitted
 
     @property
     @abstractmethod
@@ -123,9 +122,22 @@ class Result(Derived):
         self, messages: Sequence[str], category: type[BayescrWarning] = EstimationWarning
     ) -> Self:
         """Give these warnings, and keep them."""
-        for message in messages:
-            warn(message, category)
-        return replace(self, warnings=(*self.warnings, *messages)) if messages else self
+        raised = [Notice("misfit" if "does not fit" in x else "legacy", x) for x in messages]
+        for notice in raised:
+            warning = category(str(notice))
+            warning.notice = notice
+            warn(warning, category)  # type: ignore[arg-type]
+        return replace(self, _raised=(*self._raised, *raised)) if messages else self
+
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        """The warnings given when it was fitted, and then the notes on its data."""
+        return *self._raised, *(Notice("data_note", x, severity="info") for x in self.data.notes)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The text of each warning given when it was fitted."""
+        return texts(self.notices)
 
     @property
     def data(self) -> Captures:

@@ -21,6 +21,7 @@ import numpy as np
 from bayescr.errors import DataError, EstimationError, check_count
 from bayescr.inference.seeds import seeds_from
 from bayescr.limits import check_size
+from bayescr.notices import Notice, notice_of, texts
 
 type Job = Callable[[Any, int], Any]
 type Finished = Generator[tuple[int, "Outcome"]]
@@ -38,7 +39,11 @@ class Outcome(NamedTuple):
 
     value: Any
     status: str
-    messages: tuple[str, ...] = ()  # the error, if there was one, and then the warnings
+    notices: tuple[Notice, ...] = ()  # the error, if there was one, and then the warnings
+
+    @property
+    def messages(self) -> tuple[str, ...]:
+        return texts(self.notices)
 
     @property
     def failed(self) -> bool:
@@ -63,8 +68,9 @@ def attempt(function: Callable[..., Any], *arguments: Any) -> Outcome:
             status, errors = "bad input", [str(error)]
         except Exception as error:
             status, errors = "error", [f"{type(error).__name__}: {error}"]
-    messages = tuple(dict.fromkeys([*errors, *(str(warning.message) for warning in caught or ())]))
-    return Outcome(value, status or ("warning" if messages else "ok"), messages)
+    heard = (notice_of(warning.message) for warning in caught or ())
+    notices = tuple(dict.fromkeys([*(Notice("failed", error) for error in errors), *heard]))
+    return Outcome(value, status or ("warning" if notices else "ok"), notices)
 
 
 def seeds(random_seed: int, count: int) -> list[int]:
@@ -100,7 +106,8 @@ def run_jobs(
     _check_workers(n_jobs, client)
     numbered = list(enumerate(zip(tasks, seeds(random_seed, len(tasks)), strict=True)))
     finished = _start(job, numbered, n_jobs, client)
-    lost = Outcome(None, "error", ("A worker died, perhaps out of memory. Use fewer workers.",))
+    died = Notice("failed", "A worker died, perhaps out of memory.", "Use fewer workers.")
+    lost = Outcome(None, "error", (died,))
     outcomes, console = [lost] * len(tasks), Console(stderr=True)
     visible = find_spec("ipywidgets") if console.is_jupyter else console.is_terminal
     bar = Progress(

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from bayescr.errors import DataError
 from bayescr.families import latent_class, loglinear, rasch
+from bayescr.notices import Notice
 from bayescr.results.average import ModelAverage
 from bayescr.results.coverage.point import CoverageFit
 from bayescr.results.coverage.posterior import CoveragePosterior
@@ -56,7 +57,8 @@ def load(path: Location) -> Result:
         if spec.likelihood.unpooled.table or spec.latent_classes:  # which have no formula
             spec = replace(spec, rebuild=_REBUILDS.get(spec.family))
         own = kind._restored(root.groups, spec)
-        return kind(spec=spec, method=facts["method"], warnings=tuple(facts["warnings"]), **own)
+        raised = tuple(Notice("legacy", text) for text in facts["warnings"])
+        return kind(spec, facts["method"], raised, **own)
     except (LookupError, TypeError, ValueError) as error:
         raise DataError(
             f"{path} holds a fit that this release of bayescr does not know. Upgrade bayescr, or "

@@ -20,7 +20,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayescr.BayescrWarning")
 
 TAKES_NO_MODEL = {
     "errors and warnings": "BayescrError BayescrWarning DataError DataWarning EstimationError "
-    "EstimationWarning SamplingWarning",
+    "EstimationWarning SamplingWarning Notice notices warnings",
     "data and priors": "Captures Population Prior alho_population datasets morehouse_parish "
     "read_captures",
     "formulas of plain numbers": "asymptotic_bias asymptotic_variance gaussian_bias "

@@ -17,6 +17,7 @@ from bayescr.inference.seeds import seed_of, stream
 from bayescr.inference.size.missed import MissedUnits
 from bayescr.inference.size.prior import SizePrior
 from bayescr.likelihoods.arrays import Bools, Floats, Ints
+from bayescr.notices import Notice
 from bayescr.results.average import WEIGHTS, ModelAverage
 from bayescr.results.posterior import Posterior, describe_draws
 from bayescr.results.summary import number
@@ -97,7 +98,9 @@ def average(
         warn(message)
     terms = space.terms(models)
     inclusion = np.minimum(mixed.weights @ terms.to_numpy(float), 1)
-    plain = replace(plain, warnings=(*plain.warnings, *doubts, *cautions))
+    plain = replace(
+        plain, _raised=(*plain._raised, *(Notice("legacy", x) for x in (*doubts, *cautions)))
+    )
     return ModelAverage(
         **{field.name: getattr(plain, field.name) for field in fields(plain)},
         weighting=weighting,

@@ -155,7 +155,7 @@ def _sizes(
     if isinstance(ratio, Prior):
         return _mixed_over(result, ratio, level, by)
     point = _Scaled(result.point.rows, result.point, ratio)
-    scaled = _ScaledFit(result.spec, result.method, result.warnings, result.estimate, point)
+    scaled = _ScaledFit(result.spec, result.method, result._raised, result.estimate, point)
     return scaled.population_size(level, by=by)
 
 

@@ -125,7 +125,7 @@ def _of_estimator(job: Outcome, label: Any) -> Outcome:
         return job
     own: Outcome = job.value[label]
     status = job.status if own.status == "ok" else own.status
-    return Outcome(own.value, status, (*own.messages, *job.messages))
+    return Outcome(own.value, status, (*own.notices, *job.notices))
 
 
 def _replicate(
