@@ -15,6 +15,7 @@ from bayescr.likelihoods.rows import Cells, Sample
 from bayescr.likelihoods.views import CountView, RangeView
 
 _FACTORED_FROM = 8 * BLOCK  # numbers in the loadings
+_LARGEST_STATE = 2**24  # numbers
 
 
 class _Factors(NamedTuple):
@@ -105,7 +106,15 @@ class Regression(Likelihood):
         return eta.reshape(len(thetas), *loadings.shape[:2])
 
     def list_logits(self, etas: Floats) -> Floats:
-        return self.response.list_logits(self.response.at(etas))
+        parts = self._in_parts(len(etas))
+        return np.concatenate([x.list_logits(x.at(etas[:, rows])) for rows, x in parts], axis=1)
+
+    def _in_parts(self, batch: int) -> list[tuple[slice, Response]]:
+        """All rows at once, unless their state would be huge, as with many lists and nodes."""
+        parts = list(blocks(len(self.weights), batch * self.response.width, budget=_LARGEST_STATE))
+        if len(parts) < 2 or self.ranges is not None:
+            return [(EVERY, self.response)]
+        return [(part, self.response.take(part)) for part in parts]
 
     def _state(self, thetas: Floats, rows: Any = EVERY) -> tuple[Response, Any]:
         whole = isinstance(rows, slice) and len(self.every_row[rows]) == len(self.weights)
@@ -232,8 +241,16 @@ class Regression(Likelihood):
     def simulate(
         self, thetas: Floats, sizes: Ints, rng: np.random.Generator, *, observed: bool = False
     ) -> Sample:
-        response, state = self._state(thetas)
-        return response.draw(state, sizes, rng, observed)
+        samples = []
+        for rows, response in self._in_parts(len(thetas)):
+            state = response.at(self.predictors(thetas, rows))
+            drawn = response.draw(state, sizes[:, rows], rng, observed)
+            if rows is EVERY:
+                return drawn
+            samples.append(drawn._replace(row=drawn.row + rows.start))
+        fields = zip(*samples, strict=True)
+        joined: list[Any] = [None if x[0] is None else np.concatenate(x, axis=-1) for x in fields]
+        return Sample(*joined).select(np.argsort(joined[0], kind="stable"))
 
     def cone(self) -> Cone | None:
         return self.response.cone(self.loadings, self.tally)

@@ -9,7 +9,7 @@ from scipy.special import expit
 
 import bayescr as bcr
 from bayescr import limits
-from bayescr.likelihoods import lookup
+from bayescr.likelihoods import lookup, regression
 from bayescr.likelihoods.regression import Regression, predictor_graph
 from bayescr.likelihoods.responses import histories, mixture
 
@@ -122,6 +122,19 @@ def test_the_derivatives_for_many_lists_are_those_for_few(options, monkeypatch):
     for tally, expected in zip(tallies, usual, strict=True):
         for found, wanted in zip(likelihood.derivatives(thetas, tally), expected, strict=True):
             np.testing.assert_allclose(found, wanted, atol=1e-9)
+
+
+def test_rows_taken_in_parts_keep_their_own_chances(monkeypatch):
+    model = bcr.Logistic(simulated(200, 4, 0.4, 3), "place + sex", heterogeneity="normal")
+    likelihood, rng = model.spec.likelihood, np.random.default_rng(1)
+    thetas = rng.normal(size=(2, likelihood.n_parameters))
+    chances = expit(likelihood.list_logits(etas := likelihood.predictors(thetas)))
+    monkeypatch.setattr(regression, "_LARGEST_STATE", 14 * likelihood.response.width)
+    np.testing.assert_allclose(expit(likelihood.list_logits(etas)), chances)
+    drawn = likelihood.simulate(thetas, np.full(etas.shape[:2], 40_000), rng)
+    on_lists = np.zeros(chances.shape)
+    np.add.at(on_lists, (drawn.replicate, drawn.row), (drawn.profile * drawn.count).T)
+    np.testing.assert_allclose(on_lists / 40_000, chances, atol=0.0125)  # five standard errors
 
 
 def test_loadings_that_cannot_fit_are_refused(monkeypatch):
