@@ -1,6 +1,8 @@
 """The `bayescr` command."""
 
 import gc
+import io
+import sys
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -10,6 +12,7 @@ from bayescr._version import __version__
 from bayescr.cli import classical, coverage, describe, estimate, search
 from bayescr.cli.flags import spread
 from bayescr.cli.messages import plain_messages
+from bayescr.cli.streams import watched_streams
 from bayescr.errors import DataError
 from bayescr.limits import memory
 
@@ -42,7 +45,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # The process is ours. Sweeping the imported libraries for garbage, above all at exit,
         # would take longer than most fits.
         gc.freeze()
-    with plain_messages():
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A code page may lack Γ, or a list's name.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with watched_streams(), plain_messages():
         try:
             app(arguments, prog_name="bayescr")
         except MemoryError:

@@ -5,6 +5,7 @@ add a step to migrations.py, and write new fixtures beside the old ones.
 """
 
 import hashlib
+import io
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -19,7 +20,7 @@ from bayescr._version import __version__
 from bayescr.errors import DataError
 from bayescr.likelihoods.arrays import blocks
 from bayescr.saving.migrations import MIGRATIONS
-from bayescr.saving.paths import Location, replacing
+from bayescr.saving.paths import Location, write_file
 
 FORMAT, FORMAT_VERSION = "bayescr fit", 2
 _ROOT = "/bayescr"
@@ -80,8 +81,8 @@ def write(path: Location, root: Group, for_arviz: Mapping[str, xr.Dataset]) -> N
         for group, dataset in datasets.items()
     }
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=stamp), **datasets})
-    with replacing(path) as temporary:
-        tree.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
+    tree.to_netcdf(content := io.BytesIO(), engine="h5netcdf", encoding=encoding)
+    write_file(path, content.getvalue())
 
 
 def read(path: Location) -> Group:

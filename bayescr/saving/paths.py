@@ -13,17 +13,23 @@ type Location = str | os.PathLike[str]
 
 def check_writable(path: Location) -> Path:
     """The file that `path` means, once a trial has shown that it can be written."""
-    with _beside(path) as (target, _):
+    with _beside(path) as (target, temporary):
+        temporary.write_bytes(b"0")  # A full disk may still take an empty file.
         return target
 
 
-@contextmanager
-def replacing(path: Location) -> Iterator[Path]:
-    """A temporary file, which takes the place of `path` when it is complete."""
+def write_file(path: Location, content: bytes) -> None:
+    """Through a temporary file, which takes the place of `path` once the disk holds all of it.
+
+    Every file is made in memory first, since a library that meets a full disk may crash.
+    """
     with _beside(path) as (target, temporary):
-        yield temporary
-        if target.exists():  # A private file stays private.
-            temporary.chmod(target.stat().st_mode)
+        with temporary.open("wb") as file:
+            if target.exists():  # A private file stays private.
+                temporary.chmod(target.stat().st_mode)
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())  # A network's disk may report only now that it is full.
         temporary.replace(target)
 
 

@@ -1,17 +1,19 @@
 """Tables as CSV or Excel files, in which a spreadsheet takes no text for a formula or a number."""
 
 import csv
+import io
 import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
 import pandas as pd
 
 from bayescr.errors import DataError
-from bayescr.saving.paths import Location, replacing
+from bayescr.saving.paths import Location, write_file
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
@@ -51,11 +53,10 @@ def write_table(table: pd.DataFrame | pd.Series | Mapping[str, Any], path: Locat
         str(name): _flat(x.to_frame() if isinstance(x, pd.Series) else x)
         for name, x in named.items()
     }
-    with replacing(path) as temporary:
-        if suffix == ".xlsx":
-            _write_workbook(flat, temporary)
-        else:
-            _write_csv(_stacked(flat) if several else flat["table"], temporary)
+    if suffix == ".xlsx":
+        write_file(path, _workbook(flat))
+    else:
+        write_file(path, _csv(_stacked(flat) if several else flat["table"]))
     return Path(path)
 
 
@@ -104,18 +105,17 @@ def _plain(value: Any) -> Any:
     return _CONTROL.sub("\ufffd", str(value))
 
 
-def _write_csv(table: pd.DataFrame, path: Path) -> None:
+def _csv(table: pd.DataFrame) -> bytes:
     def harmless(x: Any) -> Any:
         runs = isinstance(x, str) and _FORMULA.match(x) and not _NUMBER.fullmatch(x) and x != "-inf"
         return f"'{x}" if runs else x
 
-    # Excel reads UTF-8 only after a byte-order mark.
-    with path.open("w", encoding="utf-8-sig", newline="") as file:
-        rows = ([harmless(x) for x in row] for row in _rows(table))
-        csv.writer(file, quoting=csv.QUOTE_STRINGS).writerows(rows)
+    rows = ([harmless(x) for x in row] for row in _rows(table))
+    csv.writer(text := io.StringIO(), quoting=csv.QUOTE_STRINGS).writerows(rows)
+    return text.getvalue().encode("utf-8-sig")  # Excel reads UTF-8 only after a byte-order mark.
 
 
-def _write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
+def _workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
     from openpyxl import Workbook
 
     book = Workbook()
@@ -129,4 +129,22 @@ def _write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
                 if isinstance(value, str):
                     cell.data_type, cell.number_format = "s", "@"
         sheet.freeze_panes = "A2"
-    book.save(path)
+    return _zipped(book)
+
+
+def _zipped(book: Any) -> bytes:
+    """`book.save` would pass each sheet through a temporary file, whose disk may be full."""
+    from openpyxl.drawing.spreadsheet_drawing import SpreadsheetDrawing
+    from openpyxl.worksheet._writer import WorksheetWriter
+    from openpyxl.writer.excel import ExcelWriter
+
+    class InMemory(ExcelWriter):
+        def write_worksheet(self, sheet: Any) -> None:
+            (writer := WorksheetWriter(sheet, io.BytesIO())).write()
+            sheet._drawing, sheet._rels = SpreadsheetDrawing(), writer._rels
+            archive.writestr(sheet.path[1:], writer.read())
+            self.manifest.append(sheet)
+
+    with ZipFile(content := io.BytesIO(), "w", ZIP_DEFLATED) as archive:
+        InMemory(book, archive).save()
+    return content.getvalue()

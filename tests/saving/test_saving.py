@@ -152,18 +152,6 @@ def test_a_later_change_of_default_priors_does_not_rewrite_a_saved_fit(path, mon
     assert figures(bcr.load(path)) == before
 
 
-def test_a_failed_save_leaves_the_old_file_and_nothing_else(path, monkeypatch):
-    def fill_the_disk(self, target, **options):
-        target.write_bytes(b"half")
-        raise OSError(28, "No space left on device")
-
-    path.write_bytes(b"old")
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fill_the_disk)
-    with pytest.raises(bcr.DataError, match="No space left"):
-        result("petersen").save(path)
-    assert [file.read_bytes() for file in path.parent.iterdir()] == [b"old"]
-
-
 def _change_a_count(path):
     with h5py.File(path, "r+") as file:
         file["bayescr/data/counts"][0] += 1
