@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bayescr import caches
 from bayescr.errors import DataError, SamplingWarning, warn
 from bayescr.fitting import cautions
 from bayescr.fitting.sampling import assemble, posterior_and_start
@@ -25,6 +26,7 @@ from bayescr.spec.specification import Specification
 
 def pymc_model(spec: Specification) -> Any:
     spec.refuse_weighted("A PyMC model", "Use sample()")
+    caches.for_pytensor()
     return plain_model.build(
         posterior_and_start(spec)[0],
         names=spec.names,

@@ -1,5 +1,10 @@
 """Figures from results and labelled tables. Each takes `ax=`, and returns the axes it drew on."""
 
+from bayescr import caches as _caches
+
+_caches.for_plots()
+
+# ruff: noqa: E402
 from bayescr.plots.covariates import capture_probability, covariate_distribution, selection
 from bayescr.plots.lists import cells, overlaps
 from bayescr.plots.pooled import pooling, trend

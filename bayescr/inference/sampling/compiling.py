@@ -14,14 +14,17 @@ from typing import Any
 
 import numpy as np
 
+from bayescr import caches
+
 type Arrays = Mapping[str, np.ndarray]
 type Density = Callable[[Any, dict[str, Any]], Any]  # of z and the arrays, in PyTensor
 
 _PATIENCE = 2.0  # seconds
 _NOTICE = (
-    "Compiling this kind of model for NUTS, which can take half a minute. The result is kept on "
-    "disk, so later runs start sooner. Importance sampling needs no compiling."
+    "Compiling this kind of model for NUTS, which can take half a minute. {}"
+    "Importance sampling needs no compiling."
 )
+_KEPT = "The result is kept on disk, so later runs start sooner. "
 # nutpie takes a positive answer for a divergence. `table` points at the shapes, then at each array.
 _DENSITY = """
 def density(size, z, gradient, value, table):
@@ -105,7 +108,8 @@ def _with_gradient(density: Density, arrays: Arrays) -> tuple[Any, str | None]:
     from pytensor.link.numba.dispatch.basic import numba_funcify_and_cache_key
 
     # Single precision cannot resolve the log-likelihood of millions of units.
-    with pytensor.config.change_flags(floatX="float64"):
+    # Without C++, nothing is loaded from PyTensor's cache of it, where damage would be fatal.
+    with pytensor.config.change_flags(floatX="float64", cxx=""):
         z = pt.dvector("z")
         data = {
             k: pt.tensor(dtype=_plain(x).dtype, shape=[None] * x.ndim) for k, x in arrays.items()
@@ -150,7 +154,8 @@ def uncollected() -> Iterator[None]:
 @contextmanager
 def _explained() -> Iterator[None]:
     """Say what takes the time, if it takes long."""
-    notice = threading.Timer(_PATIENCE, logging.getLogger("bayescr").warning, [_NOTICE])
+    text = _NOTICE.format(_KEPT * caches.are_sound())
+    notice = threading.Timer(_PATIENCE, logging.getLogger("bayescr").warning, [text])
     notice.start()
     try:
         yield

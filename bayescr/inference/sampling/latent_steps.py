@@ -15,8 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
+from bayescr import caches
 from bayescr.likelihoods.arrays import Floats, Ints
 
+caches.for_compiled_module(__file__)
 compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"arcp", "contract"})
 
 _TETHER = 0.7  # the anchor's standard deviation, in logits

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from bayescr import caches
 from bayescr.inference.sampling import compiling, warp
 from bayescr.inference.sampling.arviz_settings import usual_arviz
 from bayescr.inference.sampling.draws import Draws, Laplace
@@ -101,6 +102,7 @@ def sample(
     arrays, size = inputs(target, start), start.size
     structure = (target.likelihood.graph, *compiling.structure(arrays))
     with compiling.uncollected():
+        caches.for_pytensor()
         import nutpie
 
         if structure not in _compiled:

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from bayescr import caches
 from bayescr.data.columns import Names
 from bayescr.errors import DataError, check_level
 from bayescr.inference.seeds import seed_of
 from bayescr.results.point import PointFit
 from bayescr.results.posterior import Posterior
 from bayescr.results.result import Result
-from bayescr.saving.paths import Location, check_writable, replacing
+from bayescr.saving.paths import Location, check_writable, write_file
 from bayescr.workflow.compare import labelled
 from bayescr.workflow.report.findings import Asked, Findings
 
@@ -109,6 +110,7 @@ def write_report(
     reword: Callable[[str], str] = str,
 ) -> None:
     """`remarks` join the warnings at the top, and `reword` adapts messages to their reader."""
+    caches.for_plots()
     from jinja2 import Environment, StrictUndefined
 
     from bayescr.workflow.report import checks, sections
@@ -147,8 +149,7 @@ def write_report(
         sections={heading: section(write, subject) for heading, write in writers.items()},
         reword=reword,
     )
-    with replacing(path) as temporary:
-        temporary.write_text(page, encoding="utf-8", errors="replace")
+    write_file(path, page.encode(errors="replace"))
 
 
 def _check_same_data(results: Sequence[Any]) -> None:
