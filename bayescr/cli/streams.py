@@ -43,7 +43,7 @@ class _Watched:
 @contextmanager
 def watched_streams() -> Iterator[None]:
     """A command that has lost results or warnings does not end as a success."""
-    out, err = (stream and _Watched(stream) for stream in (sys.stdout, sys.stderr))
+    out, err = (None if x is None else _Watched(x) for x in (sys.stdout, sys.stderr))
     try:
         with redirect_stdout(out), redirect_stderr(err):
             yield
