@@ -1,8 +1,6 @@
 """Errors and warnings for the terminal: no tracebacks, and flags in place of Python."""
 
 import ast
-import io
-import os
 import re
 import sys
 import warnings
@@ -124,11 +122,8 @@ def _typed(value: str | None) -> str:
 
 
 def show(results: str) -> None:
-    """Print to standard output. If its reader leaves, as `head` does, files are still written."""
-    try:
-        print(results, flush=True)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    """Print to standard output."""
+    print(results, flush=True)
 
 
 def say(message: str) -> None:
@@ -146,8 +141,6 @@ def plain_messages() -> Iterator[None]:
             said.add(str(message))
             say(f"Warning: {in_flags(str(message))}")
 
-    if isinstance(sys.stdout, io.TextIOWrapper):  # A code page may lack Γ, or a list's name.
-        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.simplefilter("always", BayescrWarning)
         warnings.showwarning = show
