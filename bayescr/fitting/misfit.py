@@ -9,6 +9,7 @@ from bayescr.design.table import MOST_LISTS, MOST_SEARCHED
 from bayescr.fitting import pooled, times
 from bayescr.inference.misfit import Misfit, contradictions, groups_differ
 from bayescr.inference.optimize.estimate import Estimate
+from bayescr.inference.pooling.spread import spread_effects
 from bayescr.inference.target import Target
 from bayescr.likelihoods.arrays import Bools, Floats
 from bayescr.likelihoods.base import Likelihood
@@ -27,7 +28,7 @@ def _of_pooled(spec: Specification) -> list[str]:
     view = spec.likelihood.pooled
     assert view is not None
     best = pooled.modes(spec.with_priors(None) if any(spec.in_force.keys) else spec, view)[0]
-    return _warning(spec, spec.likelihood, best.theta, best.problem.free, None)
+    return _warning(spec, spec.likelihood, spread_effects(best), best.problem.free, None)
 
 
 def of_draws(spec: Specification, thetas: Floats, values: Floats) -> list[str]:
@@ -54,9 +55,8 @@ def of_model(spec: Specification, estimate: Estimate | None) -> list[str]:
 def _warning(
     spec: Specification, likelihood: Likelihood, theta: Floats, free: Bools, se: float | None
 ) -> list[str]:
-    likelihood = likelihood.filled(
-        theta
-    )  # a filled cell fits well, so the tests err toward passing
+    # A filled cell fits well, so the tests err toward passing.
+    likelihood = likelihood.filled(np.atleast_2d(theta).mean(axis=0))
     failed = contradictions(likelihood, theta, free, spec.design_effect)
     if not failed:
         return []

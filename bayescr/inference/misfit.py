@@ -4,7 +4,10 @@ One test of the whole table has little power when it is sparse, and no χ² dist
 small tables are tested: by profile and by times seen, each in total, by stratum, by size of stratum
 and by class of the fitted odds. Their thin cells are pooled, and the tail of Pearson's statistic is
 matched to its first three cumulants. What pooling would hide, a rare overlap or a unit seen too
-often, is tested count by count. The tests share `LEVEL` equally, and nothing is drawn at random.
+often, is tested count by count. The tests share `LEVEL` equally, and the data are never simulated.
+
+Where `theta` has several rows, they are values of pooled effects, and expected counts are averaged
+over them. Any one value is drawn toward the rest, and makes the groups look more alike than they are.
 """
 
 from collections.abc import Callable
@@ -82,6 +85,9 @@ class _Counts:
         return counts.reshape(self.n_groups, -1)[:, 1:] / self.design_effect
 
     def expected(self, theta: Floats) -> Floats:
+        return _averaged(self._expected_at, theta)
+
+    def _expected_at(self, theta: Floats) -> Floats:
         means = np.zeros((self._kinds - 1, self.n_groups))
         per_row = self._kinds if self.likelihood.width < len(self.group) * self._kinds else 1
         for rows in blocks(len(self.group), per_row, least=256, budget=2 * BLOCK):
@@ -107,14 +113,22 @@ class _Counts:
         return {"profiles": np.asarray} | ({"times": self.as_times} if self._lists > 2 else {})
 
 
-class _Pearson:
-    """Pearson's statistic for (groups, kinds), given each group's total."""
+def _averaged(of: Callable[[Floats], Floats], theta: Floats) -> Floats:
+    first, *others = np.atleast_2d(theta)
+    return sum(map(of, others), of(first)) / (1 + len(others))
 
-    def __init__(self, observed: Floats, expected: Floats) -> None:
-        thin, groups = expected < _THIN, np.arange(len(expected))
+
+class _Pearson:
+    """Pearson's statistic for (groups, kinds), given each group's total.
+
+    `usual` is the expected counts that decide which cells are thin.
+    """
+
+    def __init__(self, observed: Floats, expected: Floats, usual: Floats) -> None:
+        thin, groups = usual < _THIN, np.arange(len(expected))
         # Thin cells are pooled, and join the smallest other cell if they are still too few.
-        smallest = np.where(thin, np.inf, expected).argmin(axis=1)
-        pool = np.where((expected * thin).sum(axis=1) < _THIN, smallest, thin.argmax(axis=1))
+        smallest = np.where(thin, np.inf, usual).argmin(axis=1)
+        pool = np.where((usual * thin).sum(axis=1) < _THIN, smallest, thin.argmax(axis=1))
         kind = np.where(thin, pool[:, None], np.arange(expected.shape[1]))
         place = (kind + expected.shape[1] * groups[:, None]).ravel()
         shared = np.bincount(place, expected.ravel(), expected.size).reshape(expected.shape)
@@ -143,9 +157,11 @@ def contradictions(
     likelihood: Likelihood, theta: Floats, free: Bools, inflation: Inflation = lambda cells: 1
 ) -> list[Misfit]:
     """The tests that a fit fails, worst first. `theta` maximises over the `free` parameters."""
-    # Pooled effects follow the captures, so they must not decide a row's class.
+    # Pooled effects follow the captures, so they must not decide a row's class or a thin cell.
+    thetas = np.atleast_2d(theta)
+    typical = np.where(np.ptp(thetas, axis=0) > 0, 0, thetas[0])
     plain, strata = likelihood.unpooled, likelihood.n_strata
-    classes = _classes(plain, theta[: plain.n_parameters])
+    classes = _classes(plain, typical[: plain.n_parameters])
     n_classes, cells = int(classes.max()) + 1, likelihood.strata_cells()
     design_effect = max(
         inflation(cells), inflation(cells._replace(group=classes, n_groups=n_classes))
@@ -154,6 +170,7 @@ def contradictions(
         likelihood, likelihood.stratum * n_classes + classes, strata * n_classes, design_effect
     )
     expected = counts.expected(theta)
+    usual = counts.expected(typical) if len(thetas) > 1 else expected
     divisions: dict[str, Callable[[Floats], Floats]] = {"total": lambda x: x.sum(axis=(0, 1))[None]}
     if strata > 1:
         divisions["strata"] = lambda x: x.sum(axis=1)
@@ -185,7 +202,7 @@ def contradictions(
 
     tables = {
         (about, within): _Pearson(
-            table(counts.observed, about, within), table(expected, about, within)
+            *(table(x, about, within) for x in (counts.observed, expected, usual))
         )
         for about in counts.views
         for within in divisions
@@ -223,7 +240,7 @@ def groups_differ(
             totals = [x.sum(axis=axis, keepdims=True) for x in (observed, expected)]
             expected *= totals[0] / np.maximum(totals[1], 1e-100)
         fitted = max(int((expected >= _THIN).all(axis=0).sum()) - 1, 0)
-        if _Pearson(observed, expected).p_value(fitted) * len(counts.views) < LEVEL:
+        if _Pearson(observed, expected, expected).p_value(fitted) * len(counts.views) < LEVEL:
             return True
     return False
 
@@ -253,7 +270,7 @@ def _overlap(likelihood: Likelihood, theta: Floats, design_effect: float) -> Mis
     profile, count = likelihood.records[2:4]
     first, second = np.triu_indices(len(profile))
     observed = ((profile * count) @ profile.T)[first, second]
-    expected = likelihood.expected_overlaps(theta)[first, second]
+    expected = _averaged(likelihood.expected_overlaps, theta)[first, second]
     worst, p_value = _most_extreme(
         np.array([observed, expected]) / design_effect, count.sum() / design_effect
     )

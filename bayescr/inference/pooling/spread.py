@@ -1,0 +1,28 @@
+"""Values of the effects that stand for all that the data leave open about them."""
+
+import numpy as np
+
+from bayescr.inference.pooling.conditional import Conditional
+from bayescr.likelihoods.arrays import Floats
+
+_PAIRS = 16
+
+
+def spread_effects(mode: Conditional) -> Floats:
+    """(points, θ): opposite pairs from the effects' normal, given the coefficients.
+
+    They are the same on every call. Each group has its own, so their errors cancel in a sum.
+    """
+    problem, arrow = mode.problem, mode.arrow
+    centre = problem.theta(mode.point + mode.to_mean)
+    if not len(mode.axes):
+        return centre[None]
+    # Shrunk interactions count as coefficients, as in `row_covariance`.
+    first = len(problem.free) + sum(x.size for x in problem.view.terms if x.reach is not None)
+    rng, root = np.random.default_rng(0), np.linalg.cholesky(arrow.reduced[first:, first:])
+    corner = np.linalg.solve(root.T, rng.standard_normal((len(root), _PAIRS)))
+    own = rng.standard_normal((*arrow.blocks.shape[:2], _PAIRS))
+    own = np.linalg.cholesky(arrow.inverse_blocks) @ own - arrow.pull[:, :, first:] @ corner
+    steps = np.vstack([corner, own.reshape(-1, _PAIRS)]).T
+    steps = np.pad(steps, [(0, 0), (len(centre) - steps.shape[1], 0)])
+    return centre + np.vstack([steps, -steps])
