@@ -14,7 +14,7 @@ from bayescr.inference.intervals.profile import profile_interval
 from bayescr.inference.optimize.estimate import Estimate
 from bayescr.inference.point.base import PointEstimate
 from bayescr.inference.seeds import stream
-from bayescr.inference.size import dependence
+from bayescr.inference.size import dependence, predictive
 from bayescr.inference.target import Target
 from bayescr.likelihoods.arrays import Floats
 from bayescr.likelihoods.rows import Missed
@@ -72,9 +72,10 @@ def size_table(
     )
     share = ranges.unseen_share(missed, fit.excess, cells)
     counting = missed * share
+    parts = fit.point.predictive_variances(cells) if kind == "log" else None
+    if grouping.column is not None and not (prior is None and parts is None):
+        counting = fit.point.missed(cells._replace(value=cells.value**2)).estimate
     if prior is not None:
-        if grouping.column is not None:
-            counting = fit.point.missed(cells._replace(value=cells.value**2)).estimate
         (missed, parameter, sampling), added = dependence.at_median(
             modelled, prior, counting, share
         )
@@ -100,12 +101,15 @@ def size_table(
 
     if kind == "log":
         some = missed > 0
-        lower[some], upper[some] = log_limits(missed[some], variance[some], level)
-        if prior is not None:
-            inside = Missed(*(x[some] for x in modelled))
-            lower[some], upper[some] = dependence.limits(
-                inside, prior, level, counting[some], share[some]
+        inside, rest = Missed(*(x[some] for x in modelled)), (level, counting[some], share[some])
+        if parts is not None:
+            lower[some], upper[some] = predictive.limits(
+                inside.estimate, parts[..., some], prior, *rest
             )
+        elif prior is not None:
+            lower[some], upper[some] = dependence.limits(inside, prior, *rest)
+        else:
+            lower[some], upper[some] = log_limits(missed[some], variance[some], level)
         kinds[~some & (se > 0)] = "wald"  # an estimate at the number observed has no logarithm
     elif kind == "profile":
         lower, upper = _profile(fit, grouping, missed, level)

@@ -28,6 +28,13 @@ class PointEstimate(ABC):
     def refit(self, rows: Any) -> Refit:
         """How a bootstrap replicate on these rows is estimated."""
 
+    def predictive_variances(self, cells: Cells) -> Floats | None:
+        """(2, 2, groups + 1): of the rate and of the count given it, toward each limit.
+
+        An estimate that has them gets `predictive.limits` in place of Chao's.
+        """
+        return None
+
     @cached_property
     def by_stratum(self) -> Missed:
         return self.missed(self.rows.strata_cells())

@@ -15,6 +15,8 @@ from bayescr.likelihoods.arrays import Floats, linearised, sum_by, with_total
 from bayescr.likelihoods.rows import Cells, Missed
 from bayescr.likelihoods.views import PooledView
 
+_FURTHEST = 10.0  # in the log of a number missed
+
 
 @dataclass(frozen=True, eq=False)
 class Node:
@@ -41,6 +43,11 @@ class Node:
         return np.exp(centre), gradient, dispersion
 
     def missed(self, cells: Cells) -> Missed:
+        estimate, shared, own, sampling = self.parts(cells)
+        return Missed(estimate, shared + own, sampling)
+
+    def parts(self, cells: Cells) -> tuple[Floats, Floats, Floats, Floats]:
+        """The number missed, and its variance from the corner, the large term and sampling."""
         mode = self.mode
         cells = cells._replace(row=mode.problem.view.row_of(cells.row))
         if cells.within is None:
@@ -54,12 +61,12 @@ class Node:
         def total(values: Floats) -> Floats:
             return with_total(sum_by(values, cells.group, cells.n_groups))
 
-        variance = mode.variance_of_sums(gradient, cells.row, cells.group, cells.n_groups)
-        variance[:-1] += self._own(cells, cells.group, gradient, missed)
-        variance[-1] += self._own(cells._replace(n_groups=1), 0, gradient, missed)[0]
-        return Missed(
-            total(missed), variance, total(missed * cells.value * (1 + odds * dispersion))
+        shared = mode.variance_of_sums(gradient, cells.row, cells.group, cells.n_groups)
+        own = np.append(
+            self._own(cells, cells.group, gradient, missed),
+            self._own(cells._replace(n_groups=1), 0, gradient, missed),
         )
+        return total(missed), shared, own, total(missed * cells.value * (1 + odds * dispersion))
 
     def _own(self, cells: Cells, group: Any, gradient: Floats, missed: Floats) -> Floats:
         """The variance that the large term's effects add, level by level, as log-normals."""
@@ -102,6 +109,19 @@ class AtMarginal(PointEstimate):
         found = {id(node): node.missed(cells) for node in self.nodes}
         best = found[id(self.nodes[0])]
         return best._replace(parameter=self.with_variance(lambda node: found[id(node)][:2])[1])
+
+    def predictive_variances(self, cells: Cells) -> Floats:
+        """A shift counts only on its own side: from σ = 0, every other σ may raise the estimate."""
+        missed, shared, own, sampling = np.stack([node.parts(cells) for node in self.nodes], axis=1)
+        # In proportion, so that a node with a far higher estimate does not lower the lower limit.
+        missed = np.maximum(np.abs(missed), 1e-100)
+        shared, own = ((x / missed**2)[1:].mean(axis=0) for x in (shared, own))
+        shifts = np.log(missed[1:] / missed[0]).reshape(-1, 2, len(shared))  # opposite nodes
+        furthest = np.array([-shifts.min(axis=1), shifts.max(axis=1)]).clip(0, _FURTHEST)
+        # A group's own effects go where their tail is longer: the count's below, the rate's above.
+        rate = (1 + shared + np.outer([0, 1], own)) * np.exp((furthest**2).mean(axis=1)) - 1
+        count = np.outer([1, 0], own) * missed[0] ** 2 + sampling[0]
+        return np.array([rate * missed[0] ** 2, count])
 
     @cached_property
     def covariance(self) -> Floats:

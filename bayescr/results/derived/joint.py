@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.special import ndtr, ndtri, stdtrit
 
 from bayescr.inference.point.base import PointEstimate
-from bayescr.inference.size import dependence
+from bayescr.inference.size import dependence, predictive
 from bayescr.likelihoods.arrays import Floats, Ints
 from bayescr.priors import Prior
 from bayescr.spec.grouping import Grouping
@@ -69,6 +69,7 @@ class Moments(NamedTuple):
     variance: Floats
     counting: Floats  # the Poisson part of `variance`
     between: Any = 0.0  # the part of `seen_variance` that is the spread of imputed copies
+    parts: Floats | None = None  # the estimate's `predictive_variances`
 
     def at(self, ratio: Any) -> tuple[Floats, Floats]:
         """The sums and their variances at this ξ."""
@@ -117,6 +118,12 @@ class Fitted(Joint):
 
         widening = self._widening(moments.between / np.maximum(moments.at(1)[1], 1e-300), level)
         centre, _, lower, upper = seen + np.exp(self._table(logs, level, widening))
+        if moments.parts is not None:
+            hidden = np.maximum(moments.at(1)[0] - seen, 1e-12 * seen)
+            parts = moments.parts + np.outer([0, 1], moments.seen_variance)[:, None]
+            lower, upper = seen + predictive.limits(
+                hidden, parts, self.on_ratio, level, moments.counting, moments.missed / hidden
+            )
         se = self._table(lambda ratio: _with_root(*moments.at(ratio)), level)[1]
         return {"estimate": centre, "se": se, "lower": lower, "upper": upper, "interval": "log"}
 
@@ -162,15 +169,19 @@ def moments_of(
         matrix @ grouping.observed[:-1],
         np.zeros((4, matrix.shape[0])),
     )
+    parts = None
     for at in _disjoint(matrix):
         # Sums that share no group are themselves groups, so one pass over the cells gives them all.
         value, group = matrix[at].sum(axis=0), np.arange(len(at)) @ (matrix[at] != 0)
         own = cells._replace(value=value[cells.group], group=group[cells.group], n_groups=len(at))
-        missed[at], *parts = (x[:-1] for x in point.missed(own))
+        missed[at], *variances = (x[:-1] for x in point.missed(own))
         variance[at], counting[at] = (
-            sum(parts),
+            sum(variances),
             point.missed(own._replace(value=own.value**2))[0][:-1],
         )
+        if (found := point.predictive_variances(own)) is not None:
+            parts = np.zeros((2, 2, len(seen))) if parts is None else parts
+            parts[..., at] = found[..., :-1]
         if grouping.source is not None:
             size, *more = (x[:-1] for x in point.missed(own._replace(counted=1 / ratio)))
             seen[at] = ratio * (size - missed[at])
@@ -180,7 +191,8 @@ def moments_of(
             by_source = sparse.csr_array((terms, (own.group, grouping.source)))
             added[at] -= (by_source**2).sum(axis=1) - np.bincount(own.group, terms**2)
     above = matrix @ excess
-    return Moments(seen + above, added, missed - above, variance, counting - matrix**2 @ excess)
+    counting -= matrix**2 @ excess
+    return Moments(seen + above, added, missed - above, variance, counting, parts=parts)
 
 
 def _disjoint(weights: sparse.csr_array) -> Iterator[Ints]:
