@@ -7,7 +7,7 @@ matched to its first three cumulants. What pooling would hide, a rare overlap or
 often, is tested count by count. The tests share `LEVEL` equally, and the data are never simulated.
 
 Where `theta` has several rows, they are values of pooled effects, and expected counts are averaged
-over them. Any one value is drawn toward the rest, and makes the groups look more alike than they are.
+over them. Their mode is drawn toward zero, and makes the groups look more alike than they are.
 """
 
 from collections.abc import Callable

@@ -110,8 +110,10 @@ class AtMarginal(PointEstimate):
         best = found[id(self.nodes[0])]
         return best._replace(parameter=self.with_variance(lambda node: found[id(node)][:2])[1])
 
-    def predictive_variances(self, cells: Cells) -> Floats:
+    def predictive_variances(self, cells: Cells) -> Floats | None:
         """A shift counts only on its own side: from σ = 0, every other σ may raise the estimate."""
+        if not len(self.nodes[0].mode.axes):  # shrunk interactions, and no groups
+            return None
         missed, shared, own, sampling = np.stack([node.parts(cells) for node in self.nodes], axis=1)
         # In proportion, so that a node with a far higher estimate does not lower the lower limit.
         missed = np.maximum(np.abs(missed), 1e-100)
