@@ -20,6 +20,7 @@ import pandas as pd
 from scipy.special import expit
 
 import bayescr as bcr
+from bayescr.fitting import misfit
 from bayescr.workflow.jobs import run_jobs
 
 LOGITS = np.array([-0.3, -0.8])
@@ -130,10 +131,12 @@ def of_sparse_strata(strata, size, spread, posteriors, position, seed):
 
 
 def of_misfit(lists, strata, size, spread, fault, posteriors, position, seed):
-    """A posterior is given the same test."""
     data = scattered(lists, strata, size, spread, np.random.default_rng(seed), fault)
-    warned = "does not fit" in " ".join(bcr.LogLinear(data, pooling="partial").fit("map").warnings)
-    return [{"method": "point fit", "said not to fit": warned}]
+    model = bcr.LogLinear(data, pooling="partial")
+    warned = {"point fit": "does not fit" in " ".join(model.fit().warnings)}
+    if position < posteriors:  # its test needs no draws
+        warned["posterior"] = bool(misfit.of_model(model.spec, None))
+    return [{"method": name, "said not to fit": x} for name, x in warned.items()]
 
 
 def of_strata(strata, size, effects, posteriors, position, seed):
@@ -167,7 +170,7 @@ MISFITS += [(s, *shape, 0.5, x) for s, shape, x in product((3, 5), SHAPES, ("pai
 # For each: a replicate, the title of a setting, and the settings.
 STUDIES = {
     "strata": (of_strata, "{} strata of {}, effects {}", SETTINGS),
-    "small": (of_small_groups, "district-years of {} on {} lists", [(15, 2), (4, 2), (15, 3)]),
+    "small": (of_small_groups, "district-years of {} on {} lists", [(15, 2), (4, 2)]),
     "meaningless": (
         of_meaningless_strata,
         "{} lists, N = {}",

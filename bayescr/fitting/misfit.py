@@ -9,6 +9,7 @@ from bayescr.design.table import MOST_LISTS, MOST_SEARCHED
 from bayescr.fitting import pooled, times
 from bayescr.inference.misfit import Misfit, contradictions, groups_differ
 from bayescr.inference.optimize.estimate import Estimate
+from bayescr.inference.pooling.conditional import Conditional, Problem
 from bayescr.inference.pooling.spread import spread_effects
 from bayescr.inference.target import Target
 from bayescr.likelihoods.arrays import Bools, Floats
@@ -20,7 +21,11 @@ _DEPENDENCE = {"interaction", "heterogeneity", "gamma", "behavior"}
 
 def of_estimate(spec: Specification, estimate: Estimate, se: float | None = None) -> list[str]:
     """A warning if the maximum-likelihood fit fails; `se` is that of its N."""
-    return _warning(spec, estimate.target.likelihood, estimate.theta, estimate.free, se)
+    likelihood, theta = estimate.target.likelihood, estimate.theta
+    if (view := likelihood.pooled) is not None:
+        problem = Problem(view, None, estimate.free[: -view.n_scales])
+        theta = spread_effects(Conditional(problem, estimate.point), theta)
+    return _warning(spec, likelihood, theta, estimate.free, se)
 
 
 def _of_pooled(spec: Specification) -> list[str]:
@@ -28,7 +33,8 @@ def _of_pooled(spec: Specification) -> list[str]:
     view = spec.likelihood.pooled
     assert view is not None
     best = pooled.modes(spec.with_priors(None) if any(spec.in_force.keys) else spec, view)[0]
-    return _warning(spec, spec.likelihood, spread_effects(best), best.problem.free, None)
+    thetas = spread_effects(best, best.problem.theta(best.point + best.to_mean))
+    return _warning(spec, spec.likelihood, thetas, best.problem.free, None)
 
 
 def of_draws(spec: Specification, thetas: Floats, values: Floats) -> list[str]:
