@@ -16,7 +16,7 @@ from bayescr.errors import DataError, check_choice, check_level
 from bayescr.inference.intervals.bootstrap import Refit
 from bayescr.inference.point.base import PointEstimate
 from bayescr.inference.seeds import stream
-from bayescr.inference.size import dependence
+from bayescr.inference.size import dependence, predictive
 from bayescr.inference.size.missed import poisson
 from bayescr.likelihoods.arrays import Floats
 from bayescr.likelihoods.rows import Cells, Missed
@@ -179,6 +179,12 @@ class _Scaled(PointEstimate):
     def missed(self, cells: Cells) -> Missed:
         return dependence.scaled(self.original.missed(cells), self.ratio)
 
+    def predictive_variances(self, cells: Cells) -> Floats | None:
+        if (parts := self.original.predictive_variances(cells)) is None:
+            return None
+        missed = Missed(self.original.missed(cells).estimate, *parts)
+        return np.array(dependence.scaled(missed, self.ratio)[1:])
+
     def row_odds(self, rows: Any) -> Floats:
         return self.ratio * self.original.row_odds(rows)
 
@@ -204,8 +210,12 @@ def _mixed_over(fit: PointFit, prior: Prior, level: float, by: Names) -> pd.Data
     missed = Missed(*(x[some] for x in missed))
     means, *variances = dependence.scaled(missed, dependence.spread_evenly(prior, _NODES)[:, None])
     table.loc[some, "se"] = np.sqrt(np.maximum(sum(variances), 0).mean(axis=0) + means.var(axis=0))
-    limits = grouping.observed[shown][some] + dependence.limits(missed, prior, level)
-    table.loc[some, ["lower", "upper"]] = limits.T
+    if (parts := fit.point.predictive_variances(grouping.cells)) is None:
+        limits = dependence.limits(missed, prior, level)
+    else:
+        parts = parts[..., shown][..., some]
+        limits = predictive.limits(missed.estimate, parts, prior, level, missed.estimate)
+    table.loc[some, ["lower", "upper"]] = (grouping.observed[shown][some] + limits).T
     return table
 
 
