@@ -342,6 +342,7 @@ def test_groups_of_one_unit_on_many_lists_are_sent_to_the_posterior():
 
 def test_a_prior_that_overrules_pooled_data_is_named():
     priors = {"intercept": Prior("Normal", mu=-2, sigma=0.02)}
+    priors["sd"] = Prior("HalfNormal", sigma=0.1)  # or the effects would undo most of it
     with quietly():
         fit = bcr.DualSystem(strata()[0], pooling="partial", priors=priors).fit("map")
     assert "because of the prior on 'intercept'" in " ".join(fit.warnings)

@@ -15,6 +15,7 @@ from bayescr.likelihoods.arrays import Floats, linearised, sum_by, with_total
 from bayescr.likelihoods.rows import Cells, Missed
 from bayescr.likelihoods.views import PooledView
 
+_USUAL_Z = 1.96
 _FURTHEST = 10.0  # in the log of a number missed
 
 
@@ -122,6 +123,11 @@ class AtMarginal(PointEstimate):
         furthest = np.array([-shifts.min(axis=1), shifts.max(axis=1)]).clip(0, _FURTHEST)
         # A group's own effects go where their tail is longer: the count's below, the rate's above.
         rate = (1 + shared + np.outer([0, 1], own)) * np.exp((furthest**2).mean(axis=1)) - 1
+        # Near σ = 0 the marginal is flat, so the lower limit must also reach that of a lower node.
+        falls = np.array([self.nodes[0].mode.marginal - x.mode.marginal for x in self.nodes[1:]])
+        left = (1 - 2 * falls[:, None] / _USUAL_Z**2).clip(0, 1)
+        reach = np.sqrt(left * np.log1p(shared)) - shifts.reshape(len(left), -1) / _USUAL_Z
+        rate[0] = np.maximum(rate[0], np.expm1(reach.max(axis=0).clip(0, _FURTHEST) ** 2))
         count = np.outer([1, 0], own) * missed[0] ** 2 + sampling[0]
         return np.array([rate * missed[0] ** 2, count])
 
