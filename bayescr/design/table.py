@@ -15,6 +15,7 @@ from bayescr.design.extensions.slopes import Slopes
 from bayescr.design.formulas import check_design_size
 from bayescr.design.interactions import Term
 from bayescr.errors import DataError, check_choice, listing
+from bayescr.inference.size.tilts import tilts
 from bayescr.likelihoods.arrays import CERTAIN, Bools, Floats
 from bayescr.likelihoods.responses.ranges import Sums
 from bayescr.likelihoods.rows import all_profiles, profile_numbers
@@ -131,11 +132,13 @@ def build(
     least, most = (
         np.bincount(cell, x, strata * len(columns)).reshape(strata, -1) for x in data.count_bounds
     )
+    room = _checked_room(least, most - least) if data.has_ranges else None
     likelihood = TableLikelihood(
         columns=columns,
         loadings=loadings @ to_user,
         counts=least,
-        room=_checked_room(least, most - least) if data.has_ranges else None,
+        room=room,
+        tilt=None if room is None else tilts(least, room, data.operating),
         operating=data.operating,
         offset=None if possible.all() else -CERTAIN * ~possible,
     )

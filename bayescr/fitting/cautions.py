@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from bayescr.errors import listing
-from bayescr.fitting import empty, hidden, misfit, plateau, pooled, prior_pull, times
+from bayescr.fitting import empty, hidden, misfit, plateau, pooled, prior_pull, suppression, times
 from bayescr.inference.optimize.apart import posterior_mode
 from bayescr.inference.optimize.estimate import Estimate
 from bayescr.inference.optimize.existence import NoEstimate
@@ -252,7 +252,7 @@ def _of_leverage(fit: PointFit) -> list[str]:
 def of_design(spec: Specification) -> list[str]:
     """Warnings that hold however the model is fitted."""
     if spec.area is None or not spec.area.conditional:
-        return []
+        return suppression.of_strata(spec)
     data, likelihood = spec.data, spec.likelihood
     missed = data.counts[~data.on_list[:, 1 - data.lists.index(spec.area.name)]].sum()
     wanted = max(_FEW_MISSED_BY_CENSUS, 5 * likelihood.n_parameters)

@@ -36,6 +36,7 @@ class TableLikelihood(Regression):
             "operating": ("row", "list"),
             "offset": ("row", "cell"),
             "room": ("row", "cell"),
+            "tilt": ("row", "cell"),
         },
         ("complete",),
     )
@@ -47,6 +48,7 @@ class TableLikelihood(Regression):
     offset: Floats | None = None
     complete: bool = False
     room: Floats | None = None  # how far each count may lie above `counts`
+    tilt: Floats | None = None  # the log weight of each unit above `counts`
 
     @property
     def table(self) -> Self:
@@ -91,6 +93,7 @@ class TableLikelihood(Regression):
             operating=np.ones((1, self.operating[stratum].sum()), bool),
             offset=own(self.offset),
             room=own(self.room),
+            tilt=own(self.tilt),
         )
 
     @cached_property
@@ -98,7 +101,7 @@ class TableLikelihood(Regression):
         parts = self.columns, self.operating, self.offset, self.complete
         if self.room is None:
             return Profiles(*parts)
-        return RangedProfiles(*parts, sums=Sums(self.counts, self.room))
+        return RangedProfiles(*parts, sums=Sums(self.counts, self.room, self.tilt))
 
     def filled(self, theta: Floats) -> Self:
         if (view := self.ranges) is None:

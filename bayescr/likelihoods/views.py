@@ -31,6 +31,10 @@ class TableView(Protocol):
         """If some are known only as ranges: how far each count may lie above `counts`."""
 
     @property
+    def tilt(self) -> Floats | None:
+        """Under ranges, if strata learn from each other: the log weight of each unit of excess."""
+
+    @property
     def observable(self) -> Bools:
         """(strata, profiles): the cells of the observed table."""
 

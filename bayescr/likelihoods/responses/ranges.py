@@ -4,6 +4,9 @@ The likelihood is the sum, over every table that the ranges allow, of the Poisso
 the stratum's mean total T integrated out. That is the likelihood of the lower ends, times a factor
 for the *excess* above them. Given T the cells are independent, so the factor is an integral over T
 of a product of short sums. Given any table T is gamma, so one grid serves every θ.
+
+That integral takes a flat prior on log T. A cell's *tilt* corrects the prior's bias, by weighing
+each table with exp(tilt·excess).
 """
 
 from collections.abc import Mapping
@@ -57,6 +60,11 @@ class Sums:
 
     least: Floats  # (rows, profiles)
     room: Floats  # the upper end less the lower
+    tilt: Floats | None = None
+
+    def take(self, rows: Any) -> "Sums":
+        tilt = None if self.tilt is None else self.tilt[rows]
+        return Sums(self.least[rows], self.room[rows], tilt)
 
     @cached_property
     def cells(self) -> tuple[Ints, Ints]:
@@ -76,11 +84,14 @@ class Sums:
 
     @cached_property
     def _terms(self) -> tuple[Ints, Ints, Any, Floats]:
-        """Each cell's first term; and each term's cell, excess x, and log of l!/(l + x)!."""
+        """Each cell's first term; and each term's cell, excess x, and tilted log l!/(l + x)!."""
         lengths = self.room[self.cells].astype(np.intp) + 1
         first, cell = lengths.cumsum() - lengths, np.repeat(np.arange(len(lengths)), lengths)
         excess, least = np.arange(len(cell)) - first[cell] * 1.0, self.least[self.cells][cell]
-        return first, cell, excess, gammaln(least + 1) - gammaln(least + excess + 1)
+        constant = gammaln(least + 1) - gammaln(least + excess + 1)
+        if self.tilt is not None:
+            constant += self.tilt[self.cells][cell] * excess
+        return first, cell, excess, constant
 
     @property
     def totals(self) -> Floats:
@@ -166,6 +177,7 @@ class Sums:
             "range_row": self.cells[0],
             "range_least": self.least[self.cells],
             "range_room": self.room[self.cells],
+            "range_tilt": (0 * self.room if self.tilt is None else self.tilt)[self.cells],
             "range_totals": self.totals,
             "range_weights": self._grid[1],
             "term_cell": cell,
@@ -186,9 +198,10 @@ class Sums:
         )
         logs = log_shares[:, None] + pt.log(data["range_totals"])[row]
         # The largest term by Stirling's formula. It only scales the sums, and cancels.
-        peak = pt.clip(pt.exp(logs) - least, 0, room)
+        tilted = logs + data["range_tilt"][:, None]
+        peak = pt.clip(pt.exp(tilted) - least, 0, room)
         low, high = least + 0.5, least + 0.5 + peak
-        top = disconnected_grad(peak * (logs + 1) + low * pt.log(low) - high * pt.log(high))
+        top = disconnected_grad(peak * (tilted + 1) + low * pt.log(low) - high * pt.log(high))
         terms = pt.exp(logs[cell] * excess + constant - top[cell])
         sums = top + pt.log(pt.zeros_like(logs)[cell].inc(terms))
         return data["range_weights"] + pt.zeros_like(data["range_totals"])[row].inc(sums)
@@ -216,7 +229,7 @@ class RangedProfiles(Profiles):
         return self
 
     def take(self, rows: Any) -> Self:
-        return replace(super().take(rows), sums=Sums(self.sums.least[rows], self.sums.room[rows]))
+        return replace(super().take(rows), sums=self.sums.take(rows))
 
     def at(self, eta: Floats) -> Any:
         return State(*super().at(eta))

@@ -1,0 +1,43 @@
+"""Where hidden counts in many small strata leave a bias that the tilts do not remove."""
+
+import numpy as np
+from scipy.special import pdtr
+
+from bayescr.inference.size.tilts import FEWEST
+from bayescr.likelihoods.arrays import Floats
+from bayescr.spec.specification import Specification
+
+_SHARE_IN_DOUBT = 0.1  # of the units surely observed
+
+
+def of_strata(spec: Specification) -> list[str]:
+    table = spec.likelihood.unpooled.table
+    if table is None or table.room is None or len(table.room) < FEWEST:
+        return []
+    least, room, found = table.counts, table.room, []
+    flat = room.any(axis=1)
+    if table.tilt is not None:
+        flat &= ~table.tilt.any(axis=1)
+    if flat.sum() >= FEWEST and room[flat].sum() > _SHARE_IN_DOUBT * least.sum():
+        found.append(
+            f"In {flat.sum():,} strata the hidden counts are filled in without help from other "
+            "strata, since too few have the same lists or the ranges are too wide. The small "
+            "errors add up, so N may lie outside its interval. Use a table with larger strata."
+        )
+    # The bias grows with the strata that are lost, and its margin with the root of all.
+    if _nearly_lost(least, room) > np.sqrt(len(room)):
+        found.append(
+            "Many strata are so small that all their counts could have fallen in a range from 0. "
+            "If such strata were left out or merged, those that remain were picked for their high "
+            "counts, and N is too high and its interval unreliable. Use a table that shows its "
+            "zeros, or one with larger strata."
+        )
+    return found
+
+
+def _nearly_lost(least: Floats, room: Floats) -> float:
+    """How many strata would have no unit surely observed, if their counts were drawn again."""
+    hidden = room[(least == 0) & (room > 0)]
+    if not hidden.size:
+        return 0.0
+    return float(pdtr(np.median(hidden), least + room / 2).prod(axis=1).sum())
