@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from bayescr.inference.newton import Optimum, maximize
+from bayescr.inference.optimize.restarts import HIGHER, higher_ends
 from bayescr.inference.priors.joint import CoefficientPriors
 from bayescr.likelihoods.arrays import BLOCK, Bools, Floats, Ints, blocks
 from bayescr.likelihoods.base import Derivatives, Likelihood, Tally
@@ -55,15 +56,23 @@ class Target:
     @cached_property
     def modes(self) -> Floats:
         """The distinct modes that are of any account, highest first; or just a start."""
-        thetas = self.likelihood.starts()
-        if self.priors is None or len(thetas) == 1:
-            return thetas[:1] if self.priors is None else self.priors.start(thetas[0])[None]
-        found = self.maximize(np.array([self.priors.start(theta) for theta in thetas]))
+        usual = self.likelihood.starts()
+        if self.priors is None:
+            return usual[:1]
+        thetas = np.vstack([usual, self.likelihood.restarts()])
+        starts = np.array([self.priors.start(theta) for theta in thetas])
+        if len(starts) == 1:
+            return starts
+        found = self.maximize(starts)
         order = np.argsort(-found.value)
+        order = order[(order < len(usual)) | found.regular[order]]
         values = found.value[order]
-        return found.point[
-            order[(np.diff(values, prepend=np.inf) < -1e-3) & (values > values[0] - _NEGLIGIBLE)]
+        kept = order[
+            (np.diff(values, prepend=np.inf) < -HIGHER) & (values > values[0] - _NEGLIGIBLE)
         ]
+        if len(usual) == len(kept) == 1 and found.value[0] > values[0] - HIGHER:
+            return starts[:1]  # the restarts found nothing new, so a seed keeps its draws
+        return found.point[kept]
 
     def jacobian(self, point: Floats) -> Floats:
         """∂θ/∂u."""
@@ -87,6 +96,18 @@ class Target:
 
         free = np.ones(start.shape[1], bool) if free is None else free
         return maximize(objective, start, free, nonnegative, hasty=hasty)
+
+    def highest(
+        self, start: Floats, free: Bools, nonnegative: Bools | None = None, *, hasty: bool = False
+    ) -> Optimum:
+        """Without priors: the maximum from one start, unless a restart ends higher."""
+        best = self.maximize(start, free, nonnegative, hasty=hasty)
+        if not len(restarts := self.likelihood.restarts()):
+            return best
+        improved, other = higher_ends(
+            lambda x, _: self.derivatives(x), best.value, restarts[None], free[None], nonnegative
+        )
+        return other if len(improved) else best
 
     def derivatives(
         self, points: Floats, tally: Tally | None = None, *, expected: bool = False

@@ -178,6 +178,10 @@ class Likelihood(Rows):
         """More than one if the likelihood may have several maxima."""
         return self.start()[None]
 
+    def restarts(self) -> Floats:
+        """Other starts, for a likelihood that nearly always has one maximum but may have more."""
+        return np.empty((0, self.n_parameters))
+
     def ordered(self, thetas: Floats) -> Floats:
         """The same distributions, with any interchangeable classes in their usual order."""
         return thetas

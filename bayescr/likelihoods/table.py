@@ -148,11 +148,16 @@ class TableLikelihood(Regression):
         flat = self.loadings.reshape(-1, self.n_parameters)
         return np.linalg.lstsq(flat, np.tile(coefficients, len(self.counts)))[0]
 
+    def restarts(self) -> Floats:
+        # A stratum that is fitted apart has no use for its idle lists.
+        if self.is_concave or self.apart is not None:
+            return super().restarts()
+        return self.start() + self.response.scatter(self.loadings)
+
     def generic_point(self) -> Floats:
         """Small moves for columns that reach large values, as heterogeneity terms do."""
-        reach = np.abs(self.columns).max(axis=0) @ np.abs(self.loadings).max(axis=0)
         wobble = np.sin(1.0 + np.arange(self.n_parameters) ** 2)
-        return self.start() + 0.5 * wobble / np.maximum(reach, 1)
+        return self.start() + 0.5 * wobble / self.response.reach(self.loadings)
 
     def as_regression(self) -> tuple[Profiles, Floats, Floats]:
         """The response, its loadings, and the change in η that adds one to each list's effect."""

@@ -6,7 +6,10 @@ import numpy as np
 
 from bayescr.inference.optimize.estimate import Estimate
 from bayescr.inference.optimize.existence import NoEstimate
+from bayescr.inference.optimize.restarts import HIGHER
 from bayescr.inference.target import Target
+from bayescr.likelihoods.arrays import Bools, Floats
+from bayescr.likelihoods.base import Likelihood
 
 _ITERATIONS = 50_000
 
@@ -19,8 +22,15 @@ def expectation_maximization(existing: Estimate) -> Estimate:
     count imputed cells as data.
     """
     likelihood, free = existing.target.likelihood, existing.free
+    theta = _climbed(likelihood, np.where(free, likelihood.start(), existing.point), free)
+    reached, highest = likelihood.value(np.array([theta, existing.point]))
+    if reached < highest - HIGHER:  # with idle lists, the usual start may lie under a lower maximum
+        theta = _climbed(likelihood, existing.point, free)
+    return replace(existing, point=theta)
+
+
+def _climbed(likelihood: Likelihood, theta: Floats, free: Bools) -> Floats:
     assert likelihood.table is not None
-    theta = np.where(free, likelihood.start(), existing.point)
     last = np.inf
     for _ in range(_ITERATIONS):
         updated = Target(likelihood.table.completed(theta)).maximize(theta[None], free).point[0]
@@ -28,6 +38,6 @@ def expectation_maximization(existing: Estimate) -> Estimate:
         length = np.abs(step).max()
         # Steps shrink geometrically, so the distance still to go is about length / (1 − rate).
         if length < 1e-13 or length < 1e-8 * (1 - length / last):
-            return replace(existing, point=theta)
+            return theta
         last = length
     raise NoEstimate("no convergence", step[:, None])

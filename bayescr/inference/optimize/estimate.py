@@ -53,7 +53,7 @@ def maximum_likelihood(
     if nonnegative is not None or not likelihood.screens_first:
         # A limit is proven record by record, which a weighted survey cannot do.
         hasty = likelihood.is_concave and nonnegative is None and likelihood.survey is None
-        best = target.maximize(_warm_start(likelihood, free, hasty), free, nonnegative, hasty=hasty)
+        best = target.highest(_warm_start(likelihood, free, hasty), free, nonnegative, hasty=hasty)
         if hasty and not best.settled[0]:
             if (limit := _proven_limit(likelihood, free, best.point[0])) is not None:
                 return limit
@@ -71,7 +71,7 @@ def maximum_likelihood(
         target = Target(likelihood.limit(boundary.direction))
         moving[boundary.pivots()] = False
     if boundary is not None or best is None:
-        best = target.maximize(start * moving, moving)
+        best = target.highest(start * moving, moving)
     if not best.regular[0]:
         best, found = _at_boundary(target, best, moving)
         boundary = found if boundary is None else _joined(boundary, found)

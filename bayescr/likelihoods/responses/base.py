@@ -57,6 +57,10 @@ class Response(ABC):
         """What it holds by row, as vectors: rows may be merged only if they agree in all."""
         return []
 
+    def scatter(self, loadings: Floats) -> Floats:
+        """The moves in θ from a start to the likelihood's `restarts`."""
+        return np.empty((0, loadings.shape[2]))
+
     @property
     def is_concave(self) -> bool:
         return False

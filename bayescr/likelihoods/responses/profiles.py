@@ -13,6 +13,7 @@ from bayescr.likelihoods.base import Cone, Stored, Tally
 from bayescr.likelihoods.responses.base import Log, Response
 from bayescr.likelihoods.rows import Sample, all_profiles, profile_numbers
 
+_RESTARTS = 32
 _SAFE = 150.0  # logs within this of zero have ratios that can be squared
 
 
@@ -64,6 +65,19 @@ class Profiles(Response):
     @property
     def is_concave(self) -> bool:
         return bool(self.operating.all())
+
+    def reach(self, loadings: Floats) -> Floats:
+        """The most that a unit of each parameter moves a log mass, and at least one."""
+        return np.maximum(np.abs(self.columns).max(axis=0) @ np.abs(loadings).max(axis=0), 1)
+
+    def scatter(self, loadings: Floats) -> Floats:
+        """A cell that sums several profiles can be filled by one or by another, at rival maxima."""
+        if self.is_concave:
+            return super().scatter(loadings)
+        moves = np.random.default_rng(0).normal(size=(_RESTARTS // 2, loadings.shape[2]))
+        moves[::2] *= 3 / self.reach(loadings)
+        moves[1::2] *= 2
+        return np.stack([moves, -moves], axis=1).reshape(_RESTARTS, -1)
 
     @cached_property
     def recorded_as(self) -> Ints:

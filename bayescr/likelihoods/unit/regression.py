@@ -106,6 +106,9 @@ class UnitRegression(Regression):
     def starts(self) -> Floats:
         return self.landmarks[1:].copy()
 
+    def restarts(self) -> Floats:
+        return self.start() + self.response.scatter(self.by_pattern)
+
     def generic_point(self) -> Floats:
         return self.landmarks[0].copy()
 

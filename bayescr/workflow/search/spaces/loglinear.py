@@ -26,7 +26,7 @@ from bayescr.workflow.search.spaces.hierarchy import Hierarchy
 from bayescr.workflow.search.spaces.quadratic import Quadratic
 from bayescr.workflow.search.submodels.fits import Fits, Submodels
 from bayescr.workflow.search.submodels.objective import Packing, packings
-from bayescr.workflow.search.submodels.polish import polish
+from bayescr.workflow.search.submodels.polish import polish, restarted
 
 _NUDGE = 1e-6
 
@@ -110,6 +110,7 @@ class LogLinearSpace(Space):
         normals: dict[int, Laplace] = {}
         peak, log_volume = np.empty((2, len(models)))
         done = np.zeros(0, np.intp)
+        restarts = np.array([priors.start(theta) for theta in self._submodels.restarts])
         for rows, packing in packings(masks, self.likelihood.width):
             if near is None and len(done):  # start from the most similar of the last block
                 likeness = (2.0 * masks[rows] - 1) @ masks[done].T
@@ -118,6 +119,15 @@ class LogLinearSpace(Space):
             modes, peak[rows], factors = polish(
                 posterior, start, afresh[packing.places], packing.free
             )
+            if len(restarts):
+                thetas = priors.theta(packing.unpack(modes)) * masks[rows]
+                values = self.likelihood.value(thetas)
+                doubtful = self._submodels.fit_badly(values, self.own_table, packing)
+                better, ends = restarted(posterior, peak[rows], restarts, packing, doubtful)
+                if ends and len(better):
+                    start = modes.copy()
+                    start[better] = ends.point
+                    modes, peak[rows], factors = polish(posterior, start, start, packing.free)
             log_volume[rows] = np.log(np.einsum("mii->mi", factors)).sum(axis=1)
             if len(lost := rows[np.isnan(log_volume[rows])]):
                 raise EstimationError(

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple, Self, cast
 
 import numpy as np
+from scipy.special import chdtri, xlogy
 
 from bayescr.inference.newton import maximize
 from bayescr.inference.optimize.estimate import maximum_likelihood
@@ -20,8 +21,10 @@ from bayescr.workflow.search.submodels.empty_cells import (
     distinct_rows,
 )
 from bayescr.workflow.search.submodels.objective import Objective, Packing, packings
+from bayescr.workflow.search.submodels.polish import restarted
 
 _FLAGS_AT_ONCE = 2**23
+_DEVIANCE_PER_UNIT = 0.05  # rival maxima have been met from about 0.08 up
 _REMEMBERED = 2**24  # numbers in the designs of the patterns that are kept
 
 
@@ -81,6 +84,7 @@ class Submodels:
         self.likelihood, self._nonnegative = pooled(spec), spec.nonnegative
         self.objective = Objective(self.likelihood)
         self.start = self.likelihood.start()
+        self.restarts = self.likelihood.restarts()
         self._patterns: dict[bytes, EmptyCells] = {}
 
     def fit(self, masks: Bools, tables: Floats, table: Ints) -> Fits:
@@ -100,6 +104,18 @@ class Submodels:
             limits.reason[unsure] = self.fit(masks[part][unsure], tables, table).reason
             found[part] = limits.reason == ""
         return found
+
+    def fit_badly(self, values: Floats, counts: Floats, packing: Packing) -> Ints:
+        """The models that are worth restarting, which costs too much to do for all."""
+        if not len(self.restarts):
+            return np.zeros(0, np.intp)
+        top, cells = self.likelihood.saturated
+        sizes = counts.sum(axis=2)
+        if self.likelihood.ranges is None:
+            top = xlogy(counts, counts).sum(axis=(1, 2)) - xlogy(sizes, sizes).sum(axis=1)
+        spare = np.maximum(cells - sizes.shape[1] - packing.free.sum(axis=1), 1)
+        tolerated = np.maximum(chdtri(spare, 0.01), _DEVIANCE_PER_UNIT * sizes.sum(axis=1))
+        return np.flatnonzero(2 * (top - values) > tolerated)
 
     def _screen(self, masks: Bools, tables: Floats, table: Ints) -> tuple[Limits, Bools]:
         """What is known of each submodel before a fit, and which of them are constrained."""
@@ -176,6 +192,10 @@ class Submodels:
             return self.objective.derivatives(own.unpack(points), own, counts[which], offset[which])
 
         best = maximize(objective, self.start[packing.places] * packing.free, packing.free)
+        doubtful = self.fit_badly(best.value, counts, packing)
+        improved, ends = restarted(objective, best.value, self.restarts, packing, doubtful)
+        for whole, part in zip(best, ends, strict=False):
+            whole[improved] = part
         regular = np.flatnonzero(best.regular)
         if not len(regular):
             return regular, Fits.blank(0, counts.shape[1], packing.size)

@@ -5,8 +5,10 @@ from contextlib import suppress
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from bayescr.inference.newton import Objective, maximize
-from bayescr.likelihoods.arrays import Bools, Floats
+from bayescr.inference.newton import Objective, Optimum, maximize
+from bayescr.inference.optimize.restarts import higher_ends
+from bayescr.likelihoods.arrays import Bools, Floats, Ints
+from bayescr.workflow.search.submodels.objective import Packing
 
 _STEPS = 8
 _LONGEST_STEP = 2.0
@@ -47,6 +49,21 @@ def polish(
             best.regular[:, None, None], _inverse_factors(best.information), np.nan
         )
     return point, value, factors
+
+
+def restarted(
+    objective: Objective, values: Floats, restarts: Floats, packing: Packing, models: Ints
+) -> tuple[Ints, Optimum | tuple[()]]:
+    """Those of these `models` that beat their `values` from one of the `restarts`, and where."""
+    if not len(models):
+        return models, ()
+    improved, ends = higher_ends(
+        lambda points, which: objective(points, models[which]),
+        values[models],
+        restarts[:, packing.places[models]].swapaxes(0, 1),
+        packing.free[models],
+    )
+    return models[improved], ends
 
 
 def _inverse_factors(information: Floats) -> Floats:
