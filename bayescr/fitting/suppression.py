@@ -8,11 +8,14 @@ from bayescr.likelihoods.arrays import Floats
 from bayescr.spec.specification import Specification
 
 _SHARE_IN_DOUBT = 0.1  # of the units surely observed
+_MOSTLY_HIDDEN = 4  # units in doubt for each that is sure; counts of 1 to 4 cannot reach it
+_SEVERAL = 5  # strata
+_NEARLY_LOST = 0.4
 
 
 def of_strata(spec: Specification) -> list[str]:
     table = spec.likelihood.unpooled.table
-    if table is None or table.room is None or len(table.room) < FEWEST:
+    if table is None or table.room is None or len(table.room) < _SEVERAL:
         return []
     least, room, found = table.counts, table.room, []
     flat = room.any(axis=1)
@@ -24,8 +27,14 @@ def of_strata(spec: Specification) -> list[str]:
             "strata, since too few have the same lists or the ranges are too wide. The small "
             "errors add up, so N may lie outside its interval. Use a table with larger strata."
         )
+    if len(room) >= FEWEST and room.sum() > _MOSTLY_HIDDEN * least.sum():
+        found.append(
+            "Nearly every count is hidden in a wide range, so N rests on how the strata's sizes "
+            "are taken to vary, and its interval is likely to be too narrow. Use a table with "
+            "larger strata."
+        )
     # The bias grows with the strata that are lost, and its margin with the root of all.
-    if _nearly_lost(least, room) > np.sqrt(len(room)):
+    if _nearly_lost(least, room) > _NEARLY_LOST * np.sqrt(len(room)):
         found.append(
             "Many strata are so small that all their counts could have fallen in a range from 0. "
             "If such strata were left out or merged, those that remain were picked for their high "
