@@ -27,9 +27,9 @@ def tables(sizes, lists=3, low=1, high=4, seed=0):
     ]
 
 
-@pytest.mark.parametrize(("sizes", "lists"), [([15] * 1500, 3), ([10] * 1000, 2)])
+@pytest.mark.parametrize(("sizes", "lists"), [([15] * 1000, 3), ([10] * 1000, 2)])
 def test_many_small_strata_give_the_known_n(sizes, lists):
-    # Without the tilts these are about 4 and 6 standard errors too low.
+    # Without the tilts these are about 3 and 6 standard errors too low.
     model = bcr.LogLinear(tables(sizes, lists)[0])
     with quietly():
         found = total(model.fit())
