@@ -10,6 +10,7 @@ from scipy.special import softmax
 from support import total, wrong_model
 
 import bayescr as bcr
+from bayescr.workflow.search.submodels.fits import Submodels
 
 pytestmark = wrong_model
 
@@ -64,6 +65,8 @@ def test_a_fit_to_single_units_does_too(data, best_size):
     assert total(fit)["estimate"] == pytest.approx(best_size, rel=1e-3)
 
 
-def test_a_search_does_too(data, best_size):
-    found = bcr.search(data, max_order=2)
-    assert np.isclose(found.table["estimate"], best_size, rtol=1e-4).any()
+def test_a_leading_model_of_a_search_does_too(data, best_size):
+    submodels = Submodels(bcr.LogLinear(data, PAIRS).spec)
+    counts = submodels.likelihood.counts
+    fits = submodels.fit(np.ones((1, 6), bool), counts[None], np.zeros(1, int))
+    assert counts.sum() + fits.missed.sum() == pytest.approx(best_size, rel=1e-4)

@@ -110,7 +110,8 @@ class LogLinearSpace(Space):
         normals: dict[int, Laplace] = {}
         peak, log_volume = np.empty((2, len(models)))
         done = np.zeros(0, np.intp)
-        restarts = np.array([priors.start(theta) for theta in self._submodels.restarts])
+        scattered = self._submodels.restarts if near is None else ()
+        restarts = np.array([priors.start(theta) for theta in scattered])
         for rows, packing in packings(masks, self.likelihood.width):
             if near is None and len(done):  # start from the most similar of the last block
                 likeness = (2.0 * masks[rows] - 1) @ masks[done].T

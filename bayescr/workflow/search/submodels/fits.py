@@ -25,6 +25,7 @@ from bayescr.workflow.search.submodels.polish import restarted
 
 _FLAGS_AT_ONCE = 2**23
 _DEVIANCE_PER_UNIT = 0.05  # rival maxima have been met from about 0.08 up
+_MOST_RESTARTED = 3  # of a block
 _REMEMBERED = 2**24  # numbers in the designs of the patterns that are kept
 
 
@@ -115,7 +116,11 @@ class Submodels:
             top = xlogy(counts, counts).sum(axis=(1, 2)) - xlogy(sizes, sizes).sum(axis=1)
         spare = np.maximum(cells - sizes.shape[1] - packing.free.sum(axis=1), 1)
         tolerated = np.maximum(chdtri(spare, 0.01), _DEVIANCE_PER_UNIT * sizes.sum(axis=1))
-        return np.flatnonzero(2 * (top - values) > tolerated)
+        deviance = 2 * (top - values)
+        aic = deviance - 2 * spare
+        # Could it lead the block, if another maximum had half its deviance?
+        found = np.flatnonzero((deviance > tolerated) & (aic - deviance / 2 < aic.min()))
+        return found[np.argsort(aic[found])[:_MOST_RESTARTED]]
 
     def _screen(self, masks: Bools, tables: Floats, table: Ints) -> tuple[Limits, Bools]:
         """What is known of each submodel before a fit, and which of them are constrained."""
