@@ -144,7 +144,7 @@ def test_a_limit_that_misses_nobody_is_not_taken_for_a_precise_one():
 
 
 def test_a_precise_limit_that_is_only_a_local_maximum_is_not_reported():
-    """The search ends at N = 3,731 ± 63, and another maximum is higher by 91."""
+    """The first search ends at N = 3,731 ± 63, and another maximum is higher by 91."""
     profiles = ["1000", "0100", "1100", "0010", "1010", "0110", "1110", "0001", "1001", "1101"]
     cells = {
         "x": zip(profiles, [44, 32, 76, 2, 10, 80, 100, 17, 14, 5], strict=True),
@@ -154,8 +154,9 @@ def test_a_precise_limit_that_is_only_a_local_maximum_is_not_reported():
     rows = [(s, *map({"0": 0, "1": 1}.get, on), n) for s in cells for on, n in cells[s]]
     frame = pd.DataFrame(rows, columns=["s", *"abcd", "count"])
     data = bcr.Captures(frame, list("abcd"), count="count", strata="s")
-    with quietly(), pytest.raises(bcr.EstimationError):
-        bcr.LogLinear(data, "a:b + a:c + a:d + c:d").fit()
+    with quietly():
+        fit = bcr.LogLinear(data, "a:b + a:c + a:d + c:d").fit()
+    assert fit.population_size()["estimate"].iloc[-1] == pytest.approx(3781.3, abs=0.1)
 
 
 def test_one_wild_covariate_value():
