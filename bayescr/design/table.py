@@ -14,8 +14,8 @@ from bayescr.design.extensions import gaps as incomplete
 from bayescr.design.extensions.slopes import Slopes
 from bayescr.design.formulas import check_design_size
 from bayescr.design.interactions import Term
+from bayescr.design.tilts import tilts
 from bayescr.errors import DataError, check_choice, listing
-from bayescr.inference.size.tilts import tilts
 from bayescr.likelihoods.arrays import CERTAIN, Bools, Floats
 from bayescr.likelihoods.responses.ranges import Sums
 from bayescr.likelihoods.rows import all_profiles, profile_numbers

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import pdtr
 
-from bayescr.inference.size.tilts import FEWEST
+from bayescr.design.tilts import FEWEST
 from bayescr.likelihoods.arrays import Floats
 from bayescr.spec.specification import Specification
 

@@ -124,7 +124,7 @@ class _Pilot:
                 earlier[: len(part)] += part
                 excess[:, cell] += x * np.einsum("es,es->s", before[: len(part)], part)
             later = earlier
-        return value, excess
+        return float(value), excess
 
     def _of_shape(self, points: Floats, which: Ints | None = None) -> Derivatives:
         """In the coefficients of the totals' log density, at the last shares."""
@@ -155,7 +155,11 @@ def _matching(sums: Sums, log_shares: Floats, wanted: Floats) -> Floats:
         (logs,), (chances,), (mean,), (variance,) = sums.excess(
             np.exp(log_shares + found)[None], moments=True
         )
-        return logs.sum(), (chances[row] * mean).sum(axis=1), (chances[row] * variance).sum(axis=1)
+        return (
+            float(logs.sum()),
+            (chances[row] * mean).sum(axis=1),
+            (chances[row] * variance).sum(axis=1),
+        )
 
     def loss(tilt: Floats) -> tuple[float, Floats]:
         value, mean, _ = moments(tilt)
