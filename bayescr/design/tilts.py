@@ -163,7 +163,7 @@ def _matching(sums: Sums, log_shares: Floats, wanted: Floats) -> Floats:
 
     def loss(tilt: Floats) -> tuple[float, Floats]:
         value, mean, _ = moments(tilt)
-        return value - tilt @ wanted, mean - wanted
+        return float(value - tilt @ wanted), mean - wanted
 
     found[sums.cells] = _least(loss, 0 * wanted, moments(0 * wanted)[2] + 1e-3, 1e-4)
     return found

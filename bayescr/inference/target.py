@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from bayescr.inference.newton import Optimum, maximize
-from bayescr.inference.optimize.restarts import HIGHER, higher_ends
 from bayescr.inference.priors.joint import CoefficientPriors
+from bayescr.inference.restarts import HIGHER, higher_ends
 from bayescr.likelihoods.arrays import BLOCK, Bools, Floats, Ints, blocks
 from bayescr.likelihoods.base import Derivatives, Likelihood, Tally
 

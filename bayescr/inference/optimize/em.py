@@ -6,7 +6,7 @@ import numpy as np
 
 from bayescr.inference.optimize.estimate import Estimate
 from bayescr.inference.optimize.existence import NoEstimate
-from bayescr.inference.optimize.restarts import HIGHER
+from bayescr.inference.restarts import HIGHER
 from bayescr.inference.target import Target
 from bayescr.likelihoods.arrays import Bools, Floats
 from bayescr.likelihoods.base import Likelihood

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from bayescr.inference.newton import Objective, Optimum, maximize
-from bayescr.inference.optimize.restarts import higher_ends
+from bayescr.inference.restarts import higher_ends
 from bayescr.likelihoods.arrays import Bools, Floats, Ints
 from bayescr.workflow.search.submodels.objective import Packing
 
