@@ -45,6 +45,11 @@ def dense(matrix: Any) -> Floats:
     return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
+def log_spread(mean: Any, variance: Any) -> Floats:
+    """The standard deviation of the logarithm of a log-normal with these moments."""
+    return np.sqrt(np.log1p(variance / mean**2))
+
+
 def with_total(values: NDArray[Any]) -> NDArray[Any]:
     """Append the sum over the last axis."""
     return np.concatenate([values, values.sum(axis=-1, keepdims=True)], axis=-1)

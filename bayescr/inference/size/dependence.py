@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri, softmax
 
-from bayescr.likelihoods.arrays import Floats
+from bayescr.likelihoods.arrays import Floats, log_spread
 from bayescr.likelihoods.rows import Missed
 from bayescr.priors import Prior
 
@@ -54,7 +54,7 @@ def limits(
     """(2, groups) for positive numbers missed: the log-normals at every ξ, mixed."""
     ratios = quantiles(prior, ndtr(SCORES))[:, None]
     estimate, parameter, sampling = scaled(missed, 1 - share + share * ratios, counting)
-    spreads = np.sqrt(np.log1p(np.maximum(parameter + sampling, 0) / estimate**2))
+    spreads = log_spread(estimate, np.maximum(parameter + sampling, 0))
     return np.exp(mixed_limits(np.log(estimate), spreads, level))
 
 

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from bayescr.errors import DataWarning, EstimationError, listing, warn
 from bayescr.inference.classical.base import Size
-from bayescr.results.intervals import log_limits
+from bayescr.inference.intervals.lognormal import log_interval
 from bayescr.workflow.classical.estimators import ASSUMPTIONS, Estimator, LeftOut, estimators
 from bayescr.workflow.classical.tallies import Tallies
 
@@ -111,9 +111,9 @@ def _sum(sizes: list[Size]) -> Size:
 def _limits(size: Size, level: float) -> tuple[float, float, str]:
     if size.limits is not None:
         return *size.limits, size.interval
-    if (missed := size.estimate - size.seen) > 0:
-        lower, upper = log_limits(np.array(missed), np.array(size.variance), level)
-        return size.seen + float(lower), size.seen + float(upper), "log"
+    if size.estimate > size.seen:
+        lower, upper, _ = log_interval(size.seen, size.estimate, size.variance, level)
+        return float(lower), float(upper), "log"
     margin = float(ndtri((1 + level) / 2) * np.sqrt(size.variance))
     return max(size.estimate - margin, 0), size.estimate + margin, "wald"
 

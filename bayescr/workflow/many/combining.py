@@ -5,23 +5,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri, stdtrit
 
 from bayescr.data.columns import TOTAL, Names
 from bayescr.errors import DataError
 from bayescr.inference.seeds import stream
-from bayescr.inference.size import dependence, summing
+from bayescr.inference.size import summing
 from bayescr.likelihoods.arrays import Floats, Ints
-from bayescr.likelihoods.rows import Missed
+from bayescr.results.derived.combined import combined_columns
 from bayescr.results.derived.joint import Drawn, Fitted, Joint, Moments, Weights
 from bayescr.results.posterior import Posterior, describe_draws
 
 
 def combined_sizes(results: Sequence[Any], pooled: bool, level: float, by: Names) -> pd.DataFrame:
     """`population_size` for the sum of independent results, or for their pool."""
-    if not isinstance(results[0], Posterior) and any(result.on_ratio for result in results):
-        return _with_one_ratio(results, pooled, level, by)
-    tables = [result.population_size(level, by=by) for result in results]
+    sampled = isinstance(results[0], Posterior)
+    prior = None if sampled else _common_ratio(results)
+    tables = [(x.at_ratio_one() if prior else x).population_size(level, by=by) for x in results]
     labels = _labels([table.index for table in tables])
     observed, estimate, se = (
         np.array([table[name].reindex(labels, fill_value=0) for table in tables])
@@ -29,15 +28,13 @@ def combined_sizes(results: Sequence[Any], pooled: bool, level: float, by: Names
     )
     # Copies may differ in what was observed, and the population is at least the least of them.
     seen = observed.min(axis=0) if pooled else observed.sum(axis=0)
-    if isinstance(results[0], Posterior):
+    if sampled:
         draws = combined_draws(results, pooled, by)[labels].to_numpy()
         columns = {**describe_draws(draws, level), "interval": "credible"}
-    elif pooled:
-        columns = _rubin(seen, estimate, se**2, level)
     else:
-        quantile = ndtri((1 + level) / 2)
-        least = _least(results, by, labels, seen)
-        columns = _log_interval(least, estimate.sum(axis=0), (se**2).sum(axis=0), quantile)
+        estimate = estimate if pooled else estimate.sum(axis=0, keepdims=True)
+        variance, least = (se**2).sum(axis=0) / len(estimate), _least(results, by, labels, seen)
+        columns = combined_columns(least, seen, estimate, variance, prior, level)
     table = pd.DataFrame({"observed": seen, **columns}, index=labels)
     table.attrs["level"] = level
     return table
@@ -89,26 +86,6 @@ def _common_ratio(fits: Sequence[Any]) -> Any:
     return prior
 
 
-def _with_one_ratio(fits: Sequence[Any], pooled: bool, level: float, by: Names) -> pd.DataFrame:
-    """Modes are combined at ξ = 1, and then share one ξ, which must not average away."""
-    prior = _common_ratio(fits)
-    table = combined_sizes([x.at_ratio_one() for x in fits], pooled, level, by)
-    some = (table["estimate"] > table["observed"]).to_numpy()
-    observed = _least(fits, by, table.index, table["observed"].to_numpy(float))[some]
-    seen, estimate, upper = table.loc[some, ["observed", "estimate", "upper"]].to_numpy(float).T
-    hidden, unseen = estimate - observed, estimate - seen
-    spread = np.log((upper - observed) / hidden) / ndtri((1 + level) / 2)  # with any t quantile
-    missed = Missed(hidden, hidden**2 * np.expm1(spread**2) - hidden, hidden)
-    (median, *variances), added = dependence.at_median(missed, prior, unseen, unseen / hidden)
-    table.loc[some, "estimate"], table.loc[some, "se"] = (
-        observed + median,
-        np.sqrt(sum(variances) + added),
-    )
-    limits = dependence.limits(missed, prior, level, unseen, unseen / hidden)
-    table.loc[some, ["lower", "upper"]] = (observed + limits).T
-    return table
-
-
 def drifts(results: Sequence[Any]) -> bool:
     """Whether the sum of these results is too high. Chapman's estimates are made to be summed."""
     parts = []
@@ -157,33 +134,3 @@ def _rows(posteriors: Sequence[Posterior], pooled: bool) -> list[Ints]:
 def _labels(indexes: Sequence[pd.Index]) -> pd.Index:
     groups = dict.fromkeys(label for index in indexes for label in index[:-1])
     return pd.Index([*groups, TOTAL], dtype=object, name=indexes[0].name)
-
-
-def _rubin(observed: Floats, estimates: Floats, variances: Floats, level: float) -> dict[str, Any]:
-    """Rubin's rules, with his t quantile in the place of the normal one."""
-    copies = len(estimates)
-    between = (1 + 1 / copies) * estimates.var(axis=0, ddof=1)
-    variance = variances.mean(axis=0) + between
-    with np.errstate(divide="ignore", invalid="ignore"):
-        degrees = np.where(between > 0, (copies - 1) * (variance / between) ** 2, np.inf)
-    quantile = stdtrit(degrees, (1 + level) / 2)
-    return _log_interval(observed, estimates.mean(axis=0), variance, quantile)
-
-
-def _log_interval(
-    observed: Floats, estimate: Floats, variance: Floats, quantile: Any
-) -> dict[str, Any]:
-    """As for one fit, an estimate at the number observed has the Wald interval in its place."""
-    missed, se = np.maximum(estimate - observed, 0), np.sqrt(variance)
-    some = missed > 0
-    with np.errstate(divide="ignore", invalid="ignore"):
-        factor = np.exp(quantile * np.sqrt(np.log1p(variance / missed**2)))
-        lower = np.where(some, missed / factor, 0)
-        upper = np.where(some, missed * factor, quantile * se)
-    return {
-        "estimate": estimate,
-        "se": se,
-        "lower": observed + lower,
-        "upper": observed + upper,
-        "interval": np.where(some | (se == 0), "log", "wald"),
-    }

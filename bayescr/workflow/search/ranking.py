@@ -6,8 +6,9 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
+from bayescr.inference.intervals.lognormal import log_interval
 from bayescr.likelihoods.table import TableLikelihood
-from bayescr.results.intervals import NOTHING, log_limits
+from bayescr.results.intervals import NOTHING
 from bayescr.spec.specification import Specification
 from bayescr.workflow.search.submodels.fits import Fits
 
@@ -27,8 +28,7 @@ def ranked(
     missed = fits.missed.sum(axis=1)
     some = missed >= NOTHING
     missed, variance = missed * some, fits.variance * some
-    lower, upper = np.zeros((2, len(missed)))
-    lower[some], upper[some] = log_limits(missed[some], variance[some], level)
+    lower, upper, _ = log_interval(0, missed, variance, level)
     parameters = fits.parameters + likelihood.n_strata
     saturated, cells = cast(TableLikelihood, likelihood).saturated
     misfit = -2 * (fits.value + likelihood.reporting_constant)

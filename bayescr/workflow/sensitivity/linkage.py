@@ -12,10 +12,11 @@ from bayescr.data.columns import TOTAL
 from bayescr.data.ranges.checks import refusal
 from bayescr.data.times import one_list_error
 from bayescr.errors import DataError, check_level, listing
+from bayescr.inference.intervals.lognormal import log_interval
 from bayescr.inference.seeds import stream
 from bayescr.likelihoods.arrays import Floats
 from bayescr.likelihoods.dual import overlap_counts
-from bayescr.results.intervals import NOTHING, log_limits
+from bayescr.results.intervals import NOTHING
 from bayescr.results.point import PointFit
 from bayescr.results.posterior import Posterior, describe_draws
 from bayescr.results.result import Result
@@ -103,7 +104,7 @@ def _corrected(
     hidden, variance = factor * row["estimate"] - observed, (factor * row["se"]) ** 2 + noise
     if hidden < NOTHING:
         raise DataError("At these rates no unit was missed, so N has no interval. Use sample().")
-    lower, upper = observed + np.array(log_limits(hidden, variance, level))
+    lower, upper = observed + np.array(log_interval(0, hidden, variance, level)[:2])
     found = {"estimate": observed + hidden, "se": variance**0.5, "lower": lower, "upper": upper}
     return {"observed": observed, **found, "interval": "log"}
 

@@ -1,0 +1,43 @@
+"""A table of sizes from estimates and variances alone, with Rubin's rules for imputed copies."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from bayescr.inference.intervals.lognormal import log_interval
+from bayescr.inference.size import dependence
+from bayescr.likelihoods.arrays import Floats
+from bayescr.likelihoods.rows import Missed
+from bayescr.priors import Prior
+from bayescr.results.derived.joint import Columns
+
+
+def combined_columns(
+    least: Floats,
+    seen: Floats,
+    estimates: Floats,
+    variance: Floats,
+    on_ratio: Prior | None,
+    level: float,
+) -> Columns:
+    """From `estimates` at ξ = 1, as (copies, rows), and their mean variance within a copy.
+
+    `least` is the units surely observed, and `seen` those expected to be, if counts are ranges.
+    """
+    copies, estimate, degrees = len(estimates), estimates.mean(axis=0), np.full(len(seen), np.inf)
+    if copies > 1:
+        between = (1 + 1 / copies) * estimates.var(axis=0, ddof=1)
+        variance, differ = variance + between, between > 0
+        degrees[differ] = (copies - 1) * (variance[differ] / between[differ]) ** 2
+    lower, upper, kinds = log_interval(least, estimate, variance, level, degrees)
+    se = np.sqrt(variance)
+    if on_ratio is not None:
+        # The parts share one ξ, which would average away if each had its own.
+        some = estimate > seen
+        least, hidden, unseen = least[some], (estimate - least)[some], (estimate - seen)[some]
+        spread = np.log((upper[some] - least) / hidden) / ndtri((1 + level) / 2)  # with any t
+        missed = Missed(hidden, hidden**2 * np.expm1(spread**2) - hidden, hidden)
+        (median, *parts), added = dependence.at_median(missed, on_ratio, unseen, unseen / hidden)
+        estimate[some], se[some] = least + median, np.sqrt(sum(parts) + added)
+        limits = dependence.limits(missed, on_ratio, level, unseen, unseen / hidden)
+        lower[some], upper[some] = least + limits
+    return {"estimate": estimate, "se": se, "lower": lower, "upper": upper, "interval": kinds}
