@@ -30,6 +30,8 @@ from .likelihoods.dual import gaussian_variance as gaussian_variance
 from .notices import Notice as Notice
 from .priors import Prior as Prior
 from .results.average import ModelAverage as ModelAverage
+from .results.derived.methods import SizeResult as SizeResult
+from .results.derived.size_estimate import SizeEstimate as SizeEstimate
 from .results.point import PointFit as PointFit
 from .results.posterior import Posterior as Posterior
 from .results.result import Result as Result

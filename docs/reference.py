@@ -48,7 +48,12 @@ def hide_constructor(app, what, name, item, *_):
 
 
 # A plain word, such as `search` or `rates`, may as well be a parameter or a column.
-TARGETS = {name: f"Result.{name}" for name in members(bayescr.Result) if "_" in name}
+TARGETS = {
+    name: f"{cls.__name__}.{name}"
+    for cls in (bayescr.Result, bayescr.SizeResult)
+    for name in members(cls)
+    if "_" in name
+}
 TARGETS |= {name: name for name in PUBLIC if "_" in name or name in CLASSES}
 TARGETS |= {f"{name}.{x}": f"{name}.{x}" for name, cls in CLASSES.items() for x in members(cls)}
 NAMED = re.compile(r"(?<![:`])`([\w.]+)(?:\(\))?`")

@@ -24,9 +24,9 @@ def posterior(result: Any, fit: Any = None, *, level: float = 0.95, ax: Axes | N
 
     Parameters
     ----------
-    result : Posterior
-        What `sample()` returned.
-    fit : PointFit, optional
+    result : SizeResult
+        What `sample()` returned, or another result that has draws.
+    fit : SizeResult, optional
         A point fit, whose Wald interval on V0 and log interval are drawn for comparison.
     level : float, default 0.95
         The level of the intervals.
@@ -38,12 +38,14 @@ def posterior(result: Any, fit: Any = None, *, level: float = 0.95, ax: Axes | N
     Axes
         The Matplotlib axes drawn on.
     """
-    if not hasattr(result, "size_draws") or hasattr(fit, "size_draws"):
+    draws, other = (x._total_draws() if _is_result(x) else None for x in (result, fit))
+    if draws is None or other is not None or not (fit is None or _is_result(fit)):
         raise DataError("This plot takes what sample() returns, and then what fit() returns.")
-    kinds = [] if fit is None else fit.usual_intervals
-    rows = [(result, None), *((fit, kind) for kind in kinds)]
-    totals = [owner.population_size(level, interval=kind).loc[[TOTAL]] for owner, kind in rows]
-    draws, observed = result.size_draws(), result.data.observed_bounds[0]
+    rows = [(x, x._totals(level)) for x in (result, fit) if x is not None]
+    rows = [(owner, table.iloc[[i]]) for owner, table in rows for i in range(len(table))]
+    observed = rows[0][1]["observed"].iloc[0]
+    if hasattr(result, "data"):  # under ranges, those surely observed
+        observed = result.data.observed_bounds[0]
     tail = min(_TAIL, (1 - level) / 4)
     low, high = np.quantile(draws, [tail, 1 - tail], method="nearest")
     # Far from the draws, the number observed would squeeze them into a corner.
@@ -55,7 +57,7 @@ def posterior(result: Any, fit: Any = None, *, level: float = 0.95, ax: Axes | N
     heights, edges = _histogram(draws, low, high, logarithmic=ax.get_xscale() == "log")
     ax.stairs(heights, edges, fill=True, color=SKY, alpha=0.6)
     entries = []
-    for place, ((owner, _), total) in enumerate(zip(rows, totals, strict=True)):
+    for place, (owner, total) in enumerate(rows):
         row = total.iloc[0]
         name = "Posterior median" if owner is result else owner.label[0].upper() + owner.label[1:]
         label = (
@@ -74,7 +76,7 @@ def posterior(result: Any, fit: Any = None, *, level: float = 0.95, ax: Axes | N
             textcoords="offset points",
             fontsize="small",
         )
-    else:
+    elif not np.isnan(observed):
         ax.annotate(
             f"← {observed:,.0f} observed", (0, 0.9), xycoords="axes fraction", fontsize="small"
         )
@@ -82,6 +84,10 @@ def posterior(result: Any, fit: Any = None, *, level: float = 0.95, ax: Axes | N
     ax.spines["left"].set_visible(False)
     _style.legend(ax, entries, columns=1)
     return ax
+
+
+def _is_result(value: Any) -> bool:
+    return hasattr(value, "population_size")
 
 
 def _histogram(draws: Any, low: float, high: float, *, logarithmic: bool) -> tuple[Any, Any]:
@@ -92,7 +98,7 @@ def _histogram(draws: Any, low: float, high: float, *, logarithmic: bool) -> tup
     return density / density.max(), edges
 
 
-def forest(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+def forest(table: Any, *, level: float | None = None, ax: Axes | None = None) -> Axes:
     """Each row's estimate and interval, from `compare` or any table with its columns.
 
     The figures stand at the right. From three rows on, a band spans the estimates, and an interval
@@ -100,9 +106,11 @@ def forest(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
-    table : DataFrame
+    table : DataFrame, SizeResult, or a list or dict of results
         A frame with `observed`, `estimate`, `lower` and `upper`. Its index labels the rows, and an
-        `interval` column sets their colours.
+        `interval` column sets their colours. Of results, the totals are drawn.
+    level : float, optional
+        For results; 0.95 by default.
     ax : Axes, optional
         The Matplotlib axes to draw on; by default those of a new figure.
 
@@ -111,7 +119,7 @@ def forest(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     Axes
         The Matplotlib axes drawn on.
     """
-    table = _style.require(table, _SIZE_COLUMNS, "compare()")
+    table = _style.require(_totals(table, level), _SIZE_COLUMNS, "compare()")
     ax = _style.axes(ax, height=1.4 + 0.42 * min(len(table), 6) + 0.3 * max(len(table) - 6, 0))
     values = table[["estimate", "lower", "upper"]].to_numpy(float)
     kinds = np.broadcast_to(np.asarray(table.get("interval", ""), str), len(table))
@@ -150,6 +158,24 @@ def forest(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax.grid(axis="x", color=PALE, linewidth=0.5)
     _style.legend(ax, entries)
     return ax
+
+
+def _totals(given: Any, level: float | None) -> Any:
+    """A table as it is, or one of the totals of results."""
+    pairs = _labelled(given)
+    if not pairs or not all(_is_result(result) for _, result in pairs):
+        if level is not None:
+            raise DataError("level= is for results. Give it to compare() instead.")
+        return given
+    tables = [(label, x._totals(0.95 if level is None else level)) for label, x in pairs]
+    return pd.concat(table.set_axis([label] * len(table)) for label, table in tables)
+
+
+def _labelled(results: Any) -> list[tuple[Any, Any]]:
+    if isinstance(results, Mapping):
+        return list(results.items())
+    several = results if isinstance(results, list | tuple) else [results]
+    return [(getattr(result, "label", "Estimate"), result) for result in several]
 
 
 def _figures(estimate: float, lower: float, upper: float) -> str:
@@ -227,7 +253,7 @@ def strata(
 
     Parameters
     ----------
-    results : Result, DataFrame, or a list or dict of them
+    results : SizeResult, DataFrame, or a list or dict of them
         A result, or a table from `population_size`; or several of either, in a list or by label.
     by : str or list of str, optional
         For results: one or more columns whose groups replace the strata.
@@ -241,18 +267,14 @@ def strata(
     Axes
         The Matplotlib axes drawn on.
     """
-    if not isinstance(results, Mapping):
-        several = results if isinstance(results, list | tuple) else [results]
-        results = [(getattr(result, "label", "Estimate"), result) for result in several]
-    pairs = results.items() if isinstance(results, Mapping) else results
-    tables = [(label, _groups(result, by, level)) for label, result in pairs]
+    tables = [(label, _groups(result, by, level)) for label, result in _labelled(results)]
     if not tables or any(not table.index.equals(tables[0][1].index) for _, table in tables):
         raise DataError("Give one result, or several that have the same strata or groups.")
     first, ax = tables[0][1], _style.axes(ax)
     values = np.concatenate([table[["estimate", "upper"]].to_numpy(float) for _, table in tables])
     _style.number_axis(ax, "y", SIZE, values)
     places, entries = np.arange(len(first)), []
-    bars = ax.bar(places, first["observed"], 0.7, color=PALE)
+    bars = ax.bar(places, first["observed"].fillna(0), 0.7, color=PALE)
     for place, (label, table) in enumerate(tables):
         shift = 0.5 * (place - (len(tables) - 1) / 2) / len(tables)
         handle = _style.draw_intervals(
@@ -260,13 +282,16 @@ def strata(
         )
         entries.append((handle, f"{label}, {_style.interval_name(table.attrs.get('level'))}"))
     _style.category_axis(ax, first.index, first.index.name)
-    _style.legend(ax, [*entries, (bars, first.attrs["bars"])])
+    if first["observed"].notna().any():
+        entries.append((bars, first.attrs["bars"]))
+    _style.legend(ax, entries)
     return ax
 
 
 def _groups(result: Any, by: Names, level: float | None) -> pd.DataFrame:
-    if hasattr(result, "population_size"):
-        result = result.population_size(0.95 if level is None else level, by=by)
+    if _is_result(result):
+        columns = result._usual if by is None else by
+        result = result.population_size(0.95 if level is None else level, by=columns)
     elif by is not None or level is not None:
         raise DataError("by= and level= are for a result. Give them to population_size() instead.")
     table = _style.require(result, _SIZE_COLUMNS, "population_size()").drop(TOTAL, errors="ignore")

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import ndtri
 
-from bayescr.data.columns import quantity
+from bayescr.data.columns import TOTAL, Names, quantity
 from bayescr.errors import DataError, check_level
 from bayescr.inference.optimize.estimate import Estimate
 from bayescr.inference.point.base import PointEstimate
@@ -22,7 +22,7 @@ from bayescr.likelihoods.base import Likelihood
 from bayescr.likelihoods.rows import Missed
 from bayescr.priors import Prior
 from bayescr.results import intervals
-from bayescr.results.derived.joint import Fitted, Joint, moments_of
+from bayescr.results.derived.joint import Fitted, GroupSizes, moments_of
 from bayescr.results.result import Result
 from bayescr.results.views import ranges, tables
 from bayescr.spec.grouping import Grouping
@@ -49,6 +49,22 @@ class PointFit(Result):
     def usual_intervals(self) -> list[str]:
         """Those that are shown side by side, with the default last."""
         return ["log"] if self.on_ratio else ["wald", "log"]
+
+    def _totals(self, level: float, interval: str | None = None) -> pd.DataFrame:
+        kinds = [interval] if interval else self.usual_intervals
+        return pd.concat(self.population_size(level, interval=x).loc[[TOTAL]] for x in kinds)
+
+    def _total_draws(self) -> None:
+        return None
+
+    def _figure(self, fit: Any, by: Names, level: float, ax: Any) -> Any:
+        from bayescr import plots
+
+        if not self.spec.grouped or fit is not None or by is not None:
+            return super()._figure(fit, by, level, ax)
+        if (last := self.spec.grouped[-1]).is_trend:
+            return plots.trend(self, last.columns[0], level=level, ax=ax)
+        return plots.pooling(self, level=level, ax=ax)
 
     def thetas(self) -> Floats:
         return self.estimate.theta[None]
@@ -100,7 +116,7 @@ class PointFit(Result):
             table(fit, grouping, level, **interval), self._excess, grouping.cells
         )
 
-    def _joint(self, by: Sequence[str]) -> Joint:
+    def _group_sizes(self, by: Sequence[str]) -> GroupSizes:
         grouping, prior = self.spec.grouping(by, share=True), self.on_ratio
         ratio = 1 if prior is None else float(prior.to_scipy().median())
 

@@ -84,6 +84,9 @@ class Posterior(Result):
         """
         return self._uncounted.sum(axis=1) + round(self.data.observed_bounds[0])
 
+    def _total_draws(self) -> Floats:
+        return self.size_draws()
+
     @property
     def _uncounted(self) -> Any:
         return self.missed if self.excess is None else self.missed + self.excess
@@ -128,7 +131,7 @@ class Posterior(Result):
             missed = units.matched_totals(grouping.cells, self.ratio)
         return grouping.observed + with_total(missed)
 
-    def _joint(self, by: Sequence[str]) -> Drawn:
+    def _group_sizes(self, by: Sequence[str]) -> Drawn:
         grouping = self.spec.grouping(by, share=True)
         return Drawn(grouping.names, grouping.observed[:-1], self.group_draws(grouping)[:, :-1])
 

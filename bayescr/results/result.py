@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -17,20 +17,16 @@ from bayescr.likelihoods.base import Likelihood
 from bayescr.notices import Notice, texts
 from bayescr.priors import Prior
 from bayescr.results import left_out, unseen
-from bayescr.results.derived.methods import Derived, on_lists, operating
-from bayescr.results.summary import Summary, size_sections
+from bayescr.results.derived.listed import FromLists, on_lists, operating
+from bayescr.results.summary import Section
 from bayescr.results.views import effects, probabilities, ranges, tables
-from bayescr.saving.paths import Location
 from bayescr.spec.binning import binned
 from bayescr.spec.grouping import Grouping
 from bayescr.spec.specification import Specification
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Derived):
+class Result(FromLists):
     """What a fitted model says about the population.
 
     Attributes
@@ -44,11 +40,6 @@ class Result(Derived):
     spec: Specification
     method: str
     _raised: tuple[Notice, ...]  # when it was fitted
-
-    @property
-    @abstractmethod
-    def label(self) -> str:
-        """The method in words."""
 
     @abstractmethod
     def sizes(self, grouping: Grouping, level: float, **interval: Any) -> pd.DataFrame:
@@ -159,44 +150,6 @@ class Result(Derived):
         """The coefficients' standard errors, or posterior standard deviations."""
         return self.coefficients()["se"]
 
-    def population_size(
-        self,
-        level: float = 0.95,
-        *,
-        by: Names = None,
-        interval: str | None = None,
-        replicates: int | None = None,
-        random_seed: int | None = None,
-    ) -> pd.DataFrame:
-        """The size of each stratum or group, and in a last row the total.
-
-        Parameters
-        ----------
-        level : float, default 0.95
-            The interval's level.
-        by : str or list of str, optional
-            One or more columns whose groups replace the strata. Under `missing="model"`, units that
-            lack a value are shared out, and a group's `observed` counts those known to be in it.
-        interval : str, optional
-            For a point fit: "log" (the default: log-normal on the number missed), "wald",
-            "profile", "parametric" or "nonparametric" bootstrap, or "bootstrap", which is
-            parametric unless the model has segments to resample. A posterior's is equal-tailed,
-            and labelled "credible".
-        replicates : int, optional
-            For a bootstrap: how many, 1,000 by default.
-        random_seed : int, optional
-            For a bootstrap: the same seed gives the same interval.
-
-        Returns
-        -------
-        DataFrame
-            `observed`, `estimate`, `se`, `lower`, `upper` and `interval`. For a posterior the
-            estimate is the median, and `se` the standard deviation.
-        """
-        check_level(level)
-        options = {"interval": interval, "replicates": replicates, "random_seed": random_seed}
-        return self._divided(self.spec.grouping(by, share=True), as_names(by), level, options)
-
     def population_total(
         self, column: str, level: float = 0.95, *, by: Names = None, **interval: Any
     ) -> pd.DataFrame:
@@ -253,11 +206,13 @@ class Result(Derived):
         left_out.check_groups(self.spec, self.fitted_likelihood(), self.thetas(), grouping, columns)
         return table
 
-    def _about(self) -> tuple[Sequence[Captures], Sequence[str]]:
-        return [self.data], self.data.strata
+    @property
+    def _datasets(self) -> Sequence[Captures]:
+        return [self.data]
 
     def _sizes(self, level: float, by: Sequence[str], interval: dict[str, Any]) -> pd.DataFrame:
-        return self.population_size(level, by=by, **_interval_options(interval))
+        options = _interval_options(interval)
+        return self._divided(self.spec.grouping(by, share=True), by, level, options)
 
     def _check_groups(self, by: Sequence[str]) -> None:
         grouping = self.spec.grouping(by, share=True)
@@ -411,103 +366,32 @@ class Result(Derived):
         """
         return tables.gamma(self)
 
-    def summary(self, level: float = 0.95, **interval: Any) -> Summary:
-        """The estimate, what it assumes and how it was made, as text that also renders as HTML.
+    def _findings(
+        self, sizes: pd.DataFrame, level: float, interval: dict[str, Any]
+    ) -> list[Section]:
+        return [
+            *ranges.sections(self.spec, sizes.iloc[-1]),
+            *unseen.sections(self, sizes.iloc[-1], level),
+            *super()._findings(sizes, level, interval),
+        ]
 
-        Parameters
-        ----------
-        level : float, default 0.95
-            The level of the intervals.
-        **interval : keyword arguments
-            `interval`, `replicates` and `random_seed`, as in `population_size`.
-        """
-        _interval_options(interval)
-        sizes = self.population_size(level, **interval)
-        sections = size_sections(sizes, self.completeness(level, **interval), level)
-        sections[1:1] = unseen.sections(self, sizes.iloc[-1], level)
-        sections[1:1] = ranges.sections(self.spec, sizes.iloc[-1])
-        if self.warnings:
-            sections.insert(1, ("Warnings", self.warnings))
-        sections.append(("Assumption", self.assumption))
-        sections.append(
-            ("Model", [*self.spec.description, *(f"{k}: {v}" for k, v in self.details())])
-        )
-        if self.method not in ("ml", "em"):
-            sections.append(("Priors", self.spec.in_force.lines()))
-        if self.data.notes:
-            sections.append(("Data", self.data.notes))
-        return Summary(f"{self.spec.title}: {self.label}", sections)
+    def _workings(self) -> list[Section]:
+        model = [*self.spec.description, *(f"{k}: {v}" for k, v in self.details())]
+        priors = [] if self.method in ("ml", "em") else self.spec.in_force.lines()
+        return [("Model", model), ("Priors", priors)]
 
-    def plot(
-        self,
-        fit: "Result | None" = None,
-        *,
-        by: Names = None,
-        level: float = 0.95,
-        ax: "Axes | None" = None,
-    ) -> "Axes":
-        """A figure of N, with the assumption that it rests on. `bayescr.plots` has others.
+    @property
+    def _title(self) -> str:
+        return f"{self.spec.title}: {self.label}"
 
-        Parameters
-        ----------
-        fit : Result, optional
-            A point fit to draw beside a posterior.
-        by : str or list of str, optional
-            Draw the sizes of these groups. A point fit with strata draws those by default.
-        level : float, default 0.95
-            The level of the intervals.
-        ax : Axes, optional
-            The Matplotlib axes to draw on; by default those of a new figure.
-
-        Returns
-        -------
-        Axes
-            The Matplotlib axes drawn on.
-        """
-        from bayescr import plots
-        from bayescr.plots._style import footnote
-
-        if self.spec.grouped and fit is None and by is None and not hasattr(self, "size_draws"):
-            last = self.spec.grouped[-1]
-            ax = (
-                plots.trend(self, last.columns[0], level=level, ax=ax)
-                if last.is_trend
-                else plots.pooling(self, level=level, ax=ax)
-            )
-        elif by is not None or (self.data.strata and not hasattr(self, "size_draws")):
-            ax = plots.strata([self] if fit is None else [self, fit], by=by, level=level, ax=ax)
-        elif hasattr(self, "size_draws"):
-            ax = plots.posterior(self, fit, level=level, ax=ax)
-        elif fit is None:
-            kinds = self.usual_intervals  # type: ignore[attr-defined]
-            table = pd.concat(self.population_size(level, interval=x) for x in kinds)
-            ax = plots.forest(table.set_axis([self.label] * len(kinds)), ax=ax)
-        else:
-            raise DataError(
-                "Use posterior.plot(fit), or plots.forest(compare(...)) for any results."
-            )
-        footnote(ax, f"Assumption: {self.assumption}")
-        return ax
-
-    def save(self, path: Location, *, keep: Names = None) -> None:
-        """Write one netCDF file, for `bayescr.load`. A file already there is replaced.
-
-        It holds the lists, counts, strata and the covariates that the model uses, and no index.
-
-        Parameters
-        ----------
-        path : str or Path
-            The file to write, in a folder that exists.
-        keep : str or list of str, optional
-            Further columns to hold, for `by=` and totals after loading.
-        """
+    def _saved(self, keep: Names) -> Any:
         from bayescr.saving import data, file, model
 
         if "kind" not in vars(type(self)):  # what a subclass adds would be lost without a word
             raise model.cannot_save(self)
         facts = {"kind": self.kind, "method": self.method, "warnings": self.warnings}
         groups = {"model": model.store_model(self.spec), "data": data.store_data(self.spec, keep)}
-        file.write(path, file.Group(facts, groups=groups | self._stored()), self._for_arviz())
+        return file.Group(facts, groups=groups | self._stored())
 
     @abstractmethod
     def _stored(self) -> dict[str, Any]:
@@ -517,15 +401,6 @@ class Result(Derived):
     @abstractmethod
     def _restored(cls, groups: dict[str, Any], spec: Specification) -> dict[str, Any]:
         """Those fields again."""
-
-    def _for_arviz(self) -> dict[str, Any]:
-        return {}
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
 
 def _interval_options(options: dict[str, Any]) -> dict[str, Any]:

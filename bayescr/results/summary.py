@@ -80,35 +80,44 @@ def percent(level: float) -> str:
     return f"{100 * level:g}%"
 
 
-def size_sections(sizes: pd.DataFrame, shares: pd.DataFrame, level: float) -> list[Section]:
-    """From the tables of `population_size` and `completeness`."""
-    total, limits = sizes.iloc[-1], f"{percent(level)} interval"
-    whole = 0 if total["interval"] == "credible" else 1
-    headline = [
-        f"N = {number(total['estimate'], whole)} (se {number(total['se'])}): "
-        f"{total['observed']:,.12g} observed and "
-        f"{number(total['estimate'] - total['observed'], whole)} missed",
-        f"{number(total['lower'], whole)} to {number(total['upper'], whole)}: "
-        f"{percent(level)} {INTERVAL_NAMES[total['interval']]}",
-    ]
-    sections: list[Section] = [("Population size", headline)]
-    if (groups := len(sizes) - 1) > 0:
-        heading = f"By {sizes.index.name}"
-        if groups > _MOST_LISTED:
-            sizes = sizes.iloc[[*range(_SHOWN), -1]]
-            heading += f": the first {_SHOWN} of {groups:,}; population_size() has them all"
-        rows = {
-            label: {
-                "observed": f"{row.observed:,.12g}",
-                "missed": number(row.estimate - row.observed, whole),
-                "N": number(row.estimate, whole),
-                "se": number(row.se),
-                limits: f"{number(row.lower, whole)} to {number(row.upper, whole)}",
-            }
-            for label, row in sizes.iterrows()
+def headline(total: pd.Series, level: float) -> list[str]:
+    """From the last row of `population_size`."""
+    whole, kind = 0 if total["interval"] == "credible" else 1, total["interval"]
+    size = f"N = {number(total['estimate'], whole)}"
+    if not math.isnan(total["se"]):
+        size += f" (se {number(total['se'])})"
+    if not math.isnan(total["observed"]):
+        missed = number(total["estimate"] - total["observed"], whole)
+        size += f": {total['observed']:,.12g} observed and {missed} missed"
+    name = INTERVAL_NAMES.get(kind, f"interval ({kind})")
+    if kind == "log" and math.isnan(total["observed"]):
+        name = "confidence interval, log-normal"
+    limits = f"{number(total['lower'], whole)} to {number(total['upper'], whole)}"
+    return [size, f"{limits}: {percent(level)} {name}"]
+
+
+def by_group(sizes: pd.DataFrame, level: float) -> list[Section]:
+    """The table of `population_size` as text, if it has groups."""
+    if (groups := len(sizes) - 1) == 0:
+        return []
+    heading, whole = f"By {sizes.index.name}", 0 if sizes["interval"].iloc[-1] == "credible" else 1
+    if groups > _MOST_LISTED:
+        sizes = sizes.iloc[[*range(_SHOWN), -1]]
+        heading += f": the first {_SHOWN} of {groups:,}; population_size() has them all"
+    limits = f"{percent(level)} interval"
+    rows = {
+        label: {
+            "observed": f"{row.observed:,.12g}",
+            "missed": number(row.estimate - row.observed, whole),
+            "N": number(row.estimate, whole),
+            "se": number(row.se),
+            limits: f"{number(row.lower, whole)} to {number(row.upper, whole)}",
         }
-        sections.append((heading, pd.DataFrame.from_dict(rows, "index")))
-    return [*sections, ("Completeness of the lists", written_shares(shares, level))]
+        for label, row in sizes.iterrows()
+    }
+    table, unknown = pd.DataFrame.from_dict(rows, "index"), sizes["observed"].isna().to_numpy()
+    table.loc[unknown, ["observed", "missed"]] = ""
+    return [(heading, table.iloc[:, 2:] if unknown.all() else table)]
 
 
 def written_shares(shares: pd.DataFrame, level: float) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayescr.data.columns import TOTAL
 from bayescr.errors import DataError, check_choice, check_level, listing
-from bayescr.results.point import PointFit
+from bayescr.results.derived.methods import SizeResult
 from bayescr.results.result import Result
 
 type Rows = pd.DataFrame | pd.Series
@@ -15,34 +15,34 @@ type Rows = pd.DataFrame | pd.Series
 _COLUMNS = ["observed", "estimate", "se", "lower", "upper", "interval"]
 
 
-def labelled(results: tuple[Any, ...]) -> dict[Any, Result]:
+def labelled(results: tuple[Any, ...], kind: type = Result) -> dict[Any, Any]:
     """Results given one by one, in a list or in a dict, under distinct labels."""
     entries = _entries(results)
-    if not entries or not all(isinstance(value, Result) for _, value in entries):
+    if not entries or not all(isinstance(value, kind) for _, value in entries):
         raise DataError("Give results of fit() or sample(), one by one or as {label: result}.")
     return dict(entries)
 
 
 def compare(
-    *results: Result | Rows | Mapping[Any, Result | Rows],
+    *results: SizeResult | Rows | Mapping[Any, SizeResult | Rows],
     level: float = 0.95,
     interval: str | None = None,
 ) -> pd.DataFrame:
     """The total N of several results, with the columns of `population_size`.
 
     A point fit has two rows, for the Wald interval on Alho's V0 and for the log interval. A
-    posterior has one, and so has a mode under a "dependence" prior.
+    mode under a "dependence" prior has one, and so has any other result.
 
     Parameters
     ----------
-    *results : Result, DataFrame, Series, or a list or dict of them
-        Point fits, posteriors, and the table of `classical` or some of its rows: one by one, in a
+    *results : SizeResult, DataFrame, Series, or a list or dict of them
+        Results of any kind, and the table of `classical` or some of its rows: one by one, in a
         list, or in dicts by label. The default label is the family and the method, or the row's
         own. Of a table from `population_size`, the total is taken.
     level : float, default 0.95
         The level of the intervals. A table must have been made at the same.
     interval : str, optional
-        "log", "wald" or "profile" gives each point fit one row, with that interval.
+        "log", "wald" or "profile" gives each `PointFit` one row, with that interval.
 
     Examples
     --------
@@ -61,23 +61,20 @@ def compare(
         for label, x in _entries(results)
         for entry in (x.items() if label is None and isinstance(x, Mapping) else [(label, x)])
     ]
-    if not entries or not all(isinstance(x, Result | pd.DataFrame | pd.Series) for _, x in entries):
+    if not entries or not all(
+        isinstance(x, SizeResult | pd.DataFrame | pd.Series) for _, x in entries
+    ):
         raise DataError(
             "Give results of fit() or sample(), or rows of classical(), one by one or as "
             "{label: result}."
         )
     parts = []
     for label, value in entries:
-        if not isinstance(value, Result):
+        if not isinstance(value, SizeResult):
             parts.append(_rows(label, value, level))
             continue
-        kinds: list[str | None] = [None]
-        if isinstance(value, PointFit):
-            kinds = [interval] if interval else [*value.usual_intervals]
-        parts += [
-            value.population_size(level, interval=kind).loc[[TOTAL]].set_axis([label])
-            for kind in kinds
-        ]
+        totals = value._totals(level, interval)
+        parts.append(totals.set_axis([label] * len(totals)))
     table = pd.concat(parts)
     table.attrs["level"] = level
     return table
@@ -85,7 +82,7 @@ def compare(
 
 def _entries(results: tuple[Any, ...]) -> list[tuple[Any, Any]]:
     """Each argument with its label; that of a table is None unless it was given one."""
-    is_packed = len(results) == 1 and not isinstance(results[0], Result | pd.DataFrame)
+    is_packed = len(results) == 1 and not isinstance(results[0], SizeResult | pd.DataFrame)
     if is_packed and isinstance(results[0], pd.Series):
         is_packed = "estimate" not in results[0].index
     given: Any = results[0] if is_packed else results
@@ -94,11 +91,13 @@ def _entries(results: tuple[Any, ...]) -> list[tuple[Any, Any]]:
     values = list(given) if isinstance(given, Iterable) else []
     titles = {(x.spec.family, x.spec.title) for x in values if isinstance(x, Result)}
 
-    def name(result: Result) -> str:
+    def name(result: SizeResult) -> str:
+        if not isinstance(result, Result):
+            return result.label
         family, title = result.spec.family, result.spec.title
         return f"{title if sum(own == family for own, _ in titles) > 1 else family}, {result.label}"
 
-    labels = [name(x) if isinstance(x, Result) else None for x in values]
+    labels = [name(x) if isinstance(x, SizeResult) else None for x in values]
     return [
         (f"{x} ({labels[: i + 1].count(x)})" if x and labels.count(x) > 1 else x, value)
         for i, (x, value) in enumerate(zip(labels, values, strict=True))

@@ -93,7 +93,7 @@ def test_a_point_fit_has_the_covariance_that_the_draws_show(way):
 def test_sums_found_in_one_pass_are_those_found_alone(options):
     frame = (with_gaps(units()) if "missing" in options else units()).frame
     data = bcr.Captures(frame.assign(zone=np.arange(len(frame)) % 3), units().lists)
-    joint = bcr.Logistic(data, **{"shared": "kind"} | options).fit()._joint(["kind", "zone"])
+    joint = bcr.Logistic(data, **{"shared": "kind"} | options).fit()._group_sizes(["kind", "zone"])
     weights = np.vstack([np.tile(np.eye(3), 3), np.zeros(9), np.ones(9)]) * np.arange(9)
     alone = np.hstack([joint.moments(row[None])[:5] for row in weights])
     np.testing.assert_allclose(joint.moments(weights)[:5], alone, rtol=1e-9, atol=1e-7)

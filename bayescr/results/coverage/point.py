@@ -16,7 +16,7 @@ from bayescr.inference.size.clusters import census_totals, degrees_of_freedom
 from bayescr.likelihoods.arrays import Floats
 from bayescr.likelihoods.rows import Cells
 from bayescr.results.coverage.undercount import Undercounted
-from bayescr.results.derived.joint import Columns, Joint, Weights
+from bayescr.results.derived.joint import Columns, GroupSizes, Weights
 from bayescr.results.point import PointFit
 from bayescr.spec.grouping import Grouping
 
@@ -70,7 +70,7 @@ class CoverageFit(Undercounted, PointFit):
         columns = {"estimate": size, "se": se, "lower": limits[0], "upper": limits[1]}
         return grouping.table(columns | {"interval": np.full(len(se), kind, object)}, level)
 
-    def _joint(self, by: Sequence[str]) -> Joint:
+    def _group_sizes(self, by: Sequence[str]) -> GroupSizes:
         grouping = self.spec.grouping(by)
         return _Designed(grouping.names, grouping.observed[:-1], self, grouping.cells)
 
@@ -113,7 +113,7 @@ class CoverageFit(Undercounted, PointFit):
 
 
 @dataclass(frozen=True, eq=False)
-class _Designed(Joint):
+class _Designed(GroupSizes):
     """Each weighted sum is the total of a column, and so has the design's interval."""
 
     fit: CoverageFit

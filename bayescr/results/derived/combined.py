@@ -11,6 +11,13 @@ from bayescr.priors import Prior
 from bayescr.results.derived.joint import Columns
 
 
+def between_copies(estimates: Floats) -> Floats:
+    """What the spread of (copies, rows) estimates adds to the variance of their mean."""
+    if (copies := len(estimates)) == 1:
+        return np.zeros(estimates.shape[1])
+    return (1 + 1 / copies) * estimates.var(axis=0, ddof=1)
+
+
 def combined_columns(
     least: Floats,
     seen: Floats,
@@ -23,11 +30,9 @@ def combined_columns(
 
     `least` is the units surely observed, and `seen` those expected to be, if counts are ranges.
     """
-    copies, estimate, degrees = len(estimates), estimates.mean(axis=0), np.full(len(seen), np.inf)
-    if copies > 1:
-        between = (1 + 1 / copies) * estimates.var(axis=0, ddof=1)
-        variance, differ = variance + between, between > 0
-        degrees[differ] = (copies - 1) * (variance[differ] / between[differ]) ** 2
+    estimate, between = estimates.mean(axis=0), between_copies(estimates)
+    variance, degrees, differ = variance + between, np.full(len(seen), np.inf), between > 0
+    degrees[differ] = (len(estimates) - 1) * (variance[differ] / between[differ]) ** 2
     lower, upper, kinds = log_interval(least, estimate, variance, level, degrees)
     se = np.sqrt(variance)
     if on_ratio is not None:

@@ -27,7 +27,7 @@ def describe_draws(draws: Floats, level: float) -> dict[str, Floats]:
 
 
 @dataclass(frozen=True, eq=False)
-class Joint(ABC):
+class GroupSizes(ABC):
     """`weights` is always (sums, groups). It may be sparse, except in a contrast."""
 
     labels: pd.Index
@@ -48,7 +48,7 @@ class Joint(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class Drawn(Joint):
+class Drawn(GroupSizes):
     draws: Floats  # (draws, groups)
 
     def sums(self, weights: Weights, level: float) -> Columns:
@@ -78,7 +78,7 @@ class Moments(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted(Joint):
+class Fitted(GroupSizes):
     """By the delta method at each ξ, mixed over its prior."""
 
     moments: Callable[[Weights], Moments]

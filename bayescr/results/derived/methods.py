@@ -1,51 +1,108 @@
-"""`Derived`: the calls that one result and a combination of many both answer."""
+"""`SizeResult`: the calls that everything with a population size answers."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayescr.data import Captures
-from bayescr.data.columns import TOTAL, Names, as_names, find_column, fold, group_rows
+from bayescr.data.columns import TOTAL, Names, as_names, find_column
 from bayescr.errors import DataError, check_level, listing
-from bayescr.likelihoods.arrays import Floats, sum_by, with_total
+from bayescr.likelihoods.arrays import Floats
+from bayescr.notices import Notice, texts
 from bayescr.results.derived import tables
-from bayescr.results.derived.joint import Joint
-from bayescr.results.derived.tables import Labelled, Numbers
+from bayescr.results.derived.denominators import (
+    arranged,
+    columns_of,
+    denominator_of,
+    of_two,
+    standardised,
+)
+from bayescr.results.derived.forms import form_of
+from bayescr.results.derived.held import Held, groups_of
+from bayescr.results.derived.joint import Drawn, GroupSizes
+from bayescr.results.derived.tables import Numbers
+from bayescr.results.summary import Section, Summary, by_group, headline
+from bayescr.saving.paths import Location
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
-class Derived(ABC):
-    """Intervals allow for the number missed, and not for chance in the true number of events."""
+class SizeResult(ABC):
+    """An estimate of a population's size: a `Result`, a `ManyFits` or a `SizeEstimate`.
+
+    Each can be summarised, plotted, saved, compared and reported, and gives rates and contrasts.
+    Intervals allow for the number missed, and not for chance in the true number of events.
+
+    Examples
+    --------
+    >>> import bayescr as bcr
+    >>> fit = bcr.DualSystem(bcr.Captures.from_totals(80, 60, 20)).fit()
+    >>> isinstance(fit, bcr.SizeResult)
+    True
+    >>> fit.rates(120_000)["estimate"].round().tolist()
+    [200.0]
+    """
+
+    @property
+    @abstractmethod
+    def label(self) -> str:
+        """The method in words."""
+
+    @property
+    @abstractmethod
+    def assumption(self) -> str:
+        """What must be true for the estimate to be right, and cannot be checked from the data."""
+
+    @property
+    @abstractmethod
+    def notices(self) -> tuple[Notice, ...]:
+        """Its warnings, and then its notes."""
 
     @abstractmethod
-    def _sizes(self, level: float, by: Sequence[str], interval: dict[str, Any]) -> pd.DataFrame:
-        """`population_size`."""
+    def _group_sizes(self, by: Sequence[str]) -> GroupSizes:
+        """All that a subclass must compute. Without columns, its own groups or just the total."""
 
-    @abstractmethod
-    def _joint(self, by: Sequence[str]) -> Joint: ...
-
-    @abstractmethod
-    def _check_groups(self, by: Sequence[str]) -> None:
-        """Warn as `population_size` does, if the model cannot tell these groups apart."""
-
-    @abstractmethod
-    def _listed(self, by: Sequence[str]) -> list[pd.DataFrame]:
-        """`on_lists` of its data: as expected, and at both ends of any ranges."""
-
-    @abstractmethod
-    def _sizes_for(
-        self, name: str, level: float, by: Sequence[str], interval: dict[str, Any]
+    def population_size(
+        self,
+        level: float = 0.95,
+        *,
+        by: Names = None,
+        interval: str | None = None,
+        replicates: int | None = None,
+        random_seed: int | None = None,
     ) -> pd.DataFrame:
-        """The sizes within the strata where this list operated, of the groups that have any."""
+        """The size of each stratum or group, and in a last row the total.
 
-    @abstractmethod
-    def _about(self) -> tuple[Sequence[Captures], Sequence[str]]:
-        """Its data, and the columns that divide it unless others are named."""
+        Parameters
+        ----------
+        level : float, default 0.95
+            The interval's level.
+        by : str or list of str, optional
+            One or more columns whose groups replace the strata. Under `missing="model"`, units that
+            lack a value are shared out, and a group's `observed` counts those known to be in it.
+        interval : str, optional
+            For a `PointFit`: "log" (the default: log-normal on the number missed), "wald",
+            "profile", "parametric" or "nonparametric" bootstrap, or "bootstrap", which is
+            parametric unless the model has segments to resample. A posterior's is equal-tailed,
+            and labelled "credible".
+        replicates : int, optional
+            For a bootstrap: how many, 1,000 by default.
+        random_seed : int, optional
+            For a bootstrap: the same seed gives the same interval.
+
+        Returns
+        -------
+        DataFrame
+            `observed`, `estimate`, `se`, `lower`, `upper` and `interval`. For a posterior the
+            estimate is the median, and `se` the standard deviation.
+        """
+        check_level(level)
+        options = {"interval": interval, "replicates": replicates, "random_seed": random_seed}
+        return self._sizes(level, as_names(by), options)
 
     def rates(
         self,
@@ -83,14 +140,14 @@ class Derived(ABC):
             The columns of `population_size`, as rates.
         """
         check_level(level)
-        per, people = tables.check_positive("per", per), _denominator(denominator)
+        per, people = tables.check_positive("per", per), denominator_of(denominator)
         if standard is None:
-            columns = self._columns(by, people)
-            people = self._arranged(people, columns)
+            columns = columns_of(self, by, people)
+            people = arranged(self, people, columns)
             return tables.divided(self._sizes(level, columns, interval), people, columns, per)
         if interval:
             raise DataError(f"{min(interval)}= does not apply to standardised rates. Leave it out.")
-        joint, index, weights = self._standardised(by, people, standard)
+        joint, index, weights = standardised(self, by, people, standard)
         found = joint.sums(per * weights, level)
         return tables.table_of(joint.known(per * weights), found, index, level=level, per=per)
 
@@ -132,23 +189,23 @@ class Derived(ABC):
         check_level(level)
         if denominator is None and (per is not None or standard is not None):
             raise DataError("per= and standard= are for rates. Give denominator= too.")
-        people = 1.0 if denominator is None else _denominator(denominator)
+        people = 1.0 if denominator is None else denominator_of(denominator)
         per = (
             1 if denominator is None else tables.check_positive("per", 1e5 if per is None else per)
         )
-        columns = self._columns(by, people)
+        columns = columns_of(self, by, people)
         if standard is None:
-            joint, people = self._checked(columns), self._arranged(people, columns)
+            joint, people = self._checked(columns), arranged(self, people, columns)
             index, rows = joint.labels, sparse.csr_array((0, 0))
         else:
-            joint, index, rows = self._standardised(by, people, standard)
+            joint, index, rows = standardised(self, by, people, standard)
         at = [
             tables.position(index, label, listing(columns) or "these data")
             for label in (first, second)
         ]
         if at[0] == at[1]:
             raise DataError(f"A contrast needs two groups, not '{index[at[0]]}' twice. Change one.")
-        weights = _of_two(index, at, people, columns) if standard is None else rows[at].toarray()
+        weights = of_two(index, at, people, columns) if standard is None else rows[at].toarray()
         one, other = joint.known(per * weights)
         with np.errstate(divide="ignore", invalid="ignore"):
             observed, found = (
@@ -160,123 +217,175 @@ class Derived(ABC):
             observed, found, pd.Index(["ratio", "difference"]), level=level, **unit
         )
 
-    def completeness(
-        self, level: float = 0.95, *, by: Names = None, **interval: Any
-    ) -> pd.DataFrame:
-        """The share of the population on each list, and on any.
-
-        A list that was idle in some strata is measured against the strata where it operated.
+    def summary(self, level: float = 0.95, **interval: Any) -> Summary:
+        """The estimate, what it assumes and how it was made, as text that also renders as HTML.
 
         Parameters
         ----------
         level : float, default 0.95
             The level of the intervals.
-        by : str or list of str, optional
-            Give the shares within each group of these columns, and then in total. A list has no
-            row in a group where it never operated.
         **interval : keyword arguments
             `interval`, `replicates` and `random_seed`, as in `population_size`.
+        """
+        check_level(level)
+        sizes = self._sizes(level, self._usual, interval)
+        sections: list[Section] = [
+            ("Population size", headline(sizes.iloc[-1], level)),
+            ("Warnings", texts(self.notices)),
+            *self._findings(sizes, level, interval),
+            ("Assumption", self.assumption),
+            *self._workings(),
+        ]
+        notes = [x for x in self.notices if x.severity == "info"]
+        sections.append(("Notes", [str(x) for x in notes if x.code != "data_note"]))
+        sections.append(("Data", [str(x) for x in notes if x.code == "data_note"]))
+        return Summary(self._title, [section for section in sections if len(section[1])])
+
+    def plot(
+        self,
+        fit: "SizeResult | None" = None,
+        *,
+        by: Names = None,
+        level: float = 0.95,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """A figure of N, with the assumption that it rests on. `bayescr.plots` has others.
+
+        Parameters
+        ----------
+        fit : SizeResult, optional
+            A point fit to draw beside a posterior.
+        by : str or list of str, optional
+            Draw the sizes of these groups. A point fit with strata draws those by default.
+        level : float, default 0.95
+            The level of the intervals.
+        ax : Axes, optional
+            The Matplotlib axes to draw on; by default those of a new figure.
 
         Returns
         -------
-        DataFrame
-            By list, and for "any": the units `observed` on it, and their share as `estimate`,
-            `lower` and `upper`, with the kind of `interval`.
+        Axes
+            The Matplotlib axes drawn on.
         """
-        check_level(level)
-        datasets, columns = self._about()[0], as_names(by)
-        whole = cache(lambda: self._sizes(level, columns, interval).iloc[0 if columns else -1 :])
-        listed, known = self._listed(columns), dict[bytes, pd.DataFrame]()
+        from bayescr.plots._style import footnote
 
-        def sizes(name: str | None) -> pd.DataFrame:
-            if name is None:
-                return whole()
-            where = np.concatenate([operating(data, name) for data in datasets])
-            if not where.all() and where.tobytes() not in known:
-                known[where.tobytes()] = self._sizes_for(name, level, columns, interval)
-            return whole() if where.all() else known[where.tobytes()]
+        ax = self._figure(fit, by, level, ax)
+        footnote(ax, f"Assumption: {self.assumption}")
+        return ax
 
-        return tables.completeness(listed, sizes, level)
+    def save(self, path: Location, *, keep: Names = None) -> None:
+        """Write one netCDF file, for `bayescr.load`. A file already there is replaced.
 
-    def _columns(self, by: Names, denominator: Labelled | float) -> list[str]:
-        (data, *_), usual = self._about()
-        named = denominator.columns if isinstance(denominator, Labelled) else []
-        known = named and set(map(fold, named)) <= set(map(fold, data.frame.columns))
-        return [find_column(data.frame, x) for x in as_names(by) or (named if known else usual)]
+        A fit's holds the lists, counts, strata and the covariates that the model uses, and no
+        index. Any other result's holds its sizes alone, and loads as a `SizeEstimate`.
 
-    def _standardised(
-        self, by: Names, people: Labelled | float, standard: Numbers
-    ) -> tuple[Joint, pd.Index, sparse.csr_array]:
-        if not isinstance(people, Labelled):
-            raise DataError("standard= needs a denominator for each of its groups, not one number.")
-        weights, frame = Labelled.of("standard", standard, zero=True), self._about()[0][0].frame
-        bands, columns = [find_column(frame, x) for x in weights.columns], self._columns(by, people)
-        whole = list(dict.fromkeys([*columns, *bands]))
-        if people.columns or people.values.index.nlevels > len(whole):
-            whole = list(dict.fromkeys([*self._columns(None, people), *whole]))
-        people = people.arranged(whole, frame.columns)
-        if not bands and people.values.index.nlevels == len(whole):
-            levels = (people.values.index.unique(at) for at in range(len(whole)))
-            wanted = set(map(tables.text_of, weights.values.index))
-            shared = [len(wanted & set(map(tables.text_of, level))) for level in levels]
-            bands = [whole[-1 - int(np.argmax(shared[::-1]))]]
-        if weights.values.index.nlevels > len(bands):
-            bands = whole[-weights.values.index.nlevels :]
-        if not bands:
-            raise DataError("Say which column standard= weights: give it last in by=.")
-        groups = [x for x in whole if x not in bands]
-        if extra := [x for x in groups if by is not None and x not in columns]:
+        Parameters
+        ----------
+        path : str or Path
+            The file to write, in a folder that exists.
+        keep : str or list of str, optional
+            Further columns to hold, for `by=` and totals after loading.
+        """
+        from bayescr.saving import file
+
+        file.write(path, self._saved(keep), self._for_arviz())
+
+    def __repr__(self) -> str:
+        return str(self._shown())
+
+    def _repr_html_(self) -> str:
+        return self._shown()._repr_html_()
+
+    # The rest have defaults, for a subclass to override if it knows more.
+
+    @property
+    def _usual(self) -> Sequence[str]:
+        """The columns that divide it unless others are named."""
+        return as_names(self._group_sizes(()).labels.name)  # type: ignore[arg-type]
+
+    @property
+    def _frame(self) -> pd.DataFrame:
+        """Rows whose columns can divide it."""
+        return pd.DataFrame({name: self._group_sizes(()).labels for name in self._usual})
+
+    def _column(self, name: str) -> str:
+        try:
+            return find_column(self._frame, name)
+        except DataError:
+            has = f"groups by {listing(self._frame)}" if self._frame.shape[1] else "no groups"
             raise DataError(
-                f"denominator= is also by {listing(extra)}, which standard= does not weight. Add "
-                "it to by=, or sum the denominator over it."
+                f"This estimate has {has}, and cannot be divided by '{name}'. If it was saved from "
+                "fits that have that column, save them again with keep=."
+            ) from None
+
+    def _sizes(self, level: float, by: Sequence[str], interval: dict[str, Any]) -> pd.DataFrame:
+        self._refuse(interval)
+        return tables.of_sizes(self._checked([self._column(x) for x in by]), level)
+
+    def _refuse(self, interval: dict[str, Any]) -> None:
+        if given := [name for name, value in interval.items() if value is not None]:
+            raise DataError(
+                f"{min(given)}= does not apply to combined fits or a SizeEstimate. Leave it out."
             )
-        if people.values.index.nlevels == len(whole):
-            named = Labelled(people.option, people.values.rename_axis(whole))
-            people = named.arranged([*groups, *bands], ())
-        joint, weights = self._checked([*groups, *bands]), weights.arranged(bands, frame.columns)
-        return joint, *tables.standardising(joint, [*groups, *bands], len(groups), people, weights)
 
-    def _arranged(self, people: Labelled | float, columns: Sequence[str]) -> Labelled | float:
-        others = self._about()[0][0].frame.columns
-        return people.arranged(columns, others) if isinstance(people, Labelled) else people
+    def _checked(self, by: Sequence[str]) -> GroupSizes:
+        """`_group_sizes`, with any warning about these groups."""
+        return self._group_sizes(by)
 
-    def _checked(self, by: Sequence[str]) -> Joint:
-        joint = self._joint(by)
-        self._check_groups(by)
-        gaps = any(
-            x.has_ranges or x.frame[list(by)].isna().any(axis=None) for x in self._about()[0]
-        )
-        return replace(joint, shares_out=gaps)
+    def _totals(self, level: float, interval: str | None = None) -> pd.DataFrame:
+        """The total, in a row for each interval that it usually shows."""
+        return self.population_size(level).loc[[TOTAL]]
 
+    def _total_draws(self) -> Floats | None:
+        sizes = self._group_sizes(())
+        return sizes.draws.sum(axis=1) if isinstance(sizes, Drawn) else None
 
-def operating(data: Captures, name: str) -> Any:
-    """In which strata a list did."""
-    if name in data.lists:
-        return data.operating[:, data.lists.index(name)]
-    return np.zeros(len(data.operating), bool)
+    @property
+    def _title(self) -> str:
+        return self.label
 
+    def _shown(self) -> Summary:
+        return self.summary()
 
-def on_lists(data: Captures, units: Floats, by: Sequence[str]) -> pd.DataFrame:
-    """The units on each list and on any, for each group and in total, from those of each row."""
-    group, labels = group_rows(data.frame, [find_column(data.frame, x) for x in by])
-    flags = np.vstack([data.on_list.T, np.ones(len(group))])
-    counts = with_total(sum_by(flags * units, group, len(labels))).T
-    index = pd.Index([*labels, TOTAL], dtype=object, name=labels.name)
-    return pd.DataFrame(counts, index, [*data.lists, "any"]).iloc[0 if by else 1 :]
+    def _findings(
+        self, sizes: pd.DataFrame, level: float, interval: dict[str, Any]
+    ) -> list[Section]:
+        """The summary's sections above the assumption."""
+        return by_group(sizes, level)
 
+    def _workings(self) -> list[Section]:
+        """Those below it, which hold at any level."""
+        return []
 
-def _denominator(given: Numbers) -> Labelled | float:
-    if pd.api.types.is_scalar(given):
-        return tables.check_positive("denominator", given)
-    return Labelled.of("denominator", given)
+    def _figure(self, fit: Any, by: Names, level: float, ax: "Axes | None") -> "Axes":
+        from bayescr import plots
 
+        drawn = self._total_draws() is not None
+        if by is not None or (self._usual and not drawn):
+            both = [self] if fit is None else [self, fit]
+            return plots.strata(both, by=by, level=level, ax=ax)
+        if drawn:
+            return plots.posterior(self, fit, level=level, ax=ax)
+        if fit is not None:
+            raise DataError(
+                "Use posterior.plot(fit), or plots.forest(compare(...)) for any results."
+            )
+        return plots.forest(self, level=level, ax=ax)
 
-def _of_two(
-    labels: pd.Index, at: list[int], people: Labelled | float, columns: Sequence[str]
-) -> Floats:
-    if isinstance(people, Labelled):
-        pair = len(people.values) == 2
-        each = people.matched(labels[at], columns) if pair else people.matched(labels, columns)[at]
-    else:
-        each = np.full(2, people)
-    return (np.arange(len(labels)) == np.array(at)[:, None]) / each[:, None]
+    def _saved(self, keep: Names) -> Any:
+        """The root of its file."""
+        return self._held(keep).stored()
+
+    def _held(self, keep: Names) -> Held:
+        sizes, usual = self._checked(columns := self._columns_with(keep)), tuple(self._usual)
+        groups = groups_of(sizes.labels, [self._frame], columns)
+        return Held(form_of(sizes), groups, usual, usual, *self._words())
+
+    def _columns_with(self, keep: Names) -> list[str]:
+        return list(dict.fromkeys(map(self._column, [*self._usual, *as_names(keep)])))
+
+    def _words(self) -> tuple[Any, ...]:
+        return self.label, self.assumption, self.notices, self._title, tuple(self._workings())
+
+    def _for_arviz(self) -> dict[str, Any]:
+        return {}

@@ -13,7 +13,7 @@ from scipy import sparse
 from bayescr.data.columns import TOTAL, as_numbers, fold
 from bayescr.errors import DataError, listing
 from bayescr.likelihoods.arrays import Floats, Ints
-from bayescr.results.derived.joint import Joint
+from bayescr.results.derived.joint import GroupSizes
 
 type Numbers = float | Mapping[Any, float] | pd.Series | pd.DataFrame
 
@@ -128,7 +128,7 @@ def divided(
 
 
 def standardising(
-    joint: Joint, columns: Sequence[str], by: int, denominator: Labelled, standard: Labelled
+    joint: GroupSizes, columns: Sequence[str], by: int, denominator: Labelled, standard: Labelled
 ) -> tuple[pd.Index, sparse.csr_array]:
     """The groups of the first `by` columns and the total, and the weights that give their rates.
 
@@ -182,10 +182,22 @@ def table_of(
     return table
 
 
+def with_sum(labels: pd.Index) -> tuple[pd.Index, sparse.csr_array]:
+    """The rows of a table of sizes, and the weights that give them from these groups."""
+    size, own = len(labels), [] if TOTAL in labels else list(labels)
+    weights = sparse.vstack([sparse.eye_array(len(own), size), np.ones((1, size))], format="csr")
+    return pd.Index([*own, TOTAL], dtype=object, name=labels.name), weights
+
+
+def of_sizes(sizes: GroupSizes, level: float) -> pd.DataFrame:
+    index, weights = with_sum(sizes.labels)
+    return table_of(sizes.known(weights), sizes.sums(weights, level), index, level=level)
+
+
 def completeness(
     listed: Sequence[pd.DataFrame], sizes: Callable[[str | None], pd.DataFrame], level: float
 ) -> pd.DataFrame:
-    """From `Derived._listed`, and `sizes` where a list operated, or for None anywhere."""
+    """From `FromLists._listed`, and `sizes` where a list operated, or for None anywhere."""
     parts, on_lists = [], listed[0]
     for at, name in enumerate([*on_lists.columns[:-1], None]):
         size = sizes(name)

@@ -2,38 +2,40 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayescr.data import Captures
-from bayescr.results.derived.joint import Drawn, describe_draws
-from bayescr.results.derived.methods import Derived
+from bayescr.data.columns import find_column
+from bayescr.results.derived.joint import Drawn
+from bayescr.results.derived.methods import SizeResult
 from bayescr.spec.specification import Specification
 
 
 @dataclass(frozen=True, eq=False)
-class Unfitted(Derived):
+class Unfitted(SizeResult):
     """`rates` and `contrast` raise what they would for a result."""
 
     spec: Specification
 
-    def _about(self) -> tuple[Sequence[Captures], Sequence[str]]:
-        return [self.spec.data], self.spec.data.strata
+    label = assumption = ""
+    notices = ()
 
-    def _sizes(self, level: float, by: Sequence[str], interval: dict[str, Any]) -> pd.DataFrame:
-        grouping = self.spec.grouping(by, share=True)
-        return grouping.table(describe_draws(np.ones((2, len(grouping.names) + 1)), level), level)
+    @property
+    def _frame(self) -> pd.DataFrame:
+        return self.spec.data.frame
 
-    def _joint(self, by: Sequence[str]) -> Drawn:
-        names = self.spec.grouping(by, share=True).names
-        return Drawn(names, np.ones(len(names)), np.ones((2, len(names))))
+    @property
+    def _usual(self) -> Sequence[str]:
+        return self.spec.data.strata
 
-    def _check_groups(self, by: Sequence[str]) -> None:
+    def _column(self, name: str) -> str:
+        return find_column(self._frame, name)
+
+    def _refuse(self, interval: dict[str, Any]) -> None:
         pass
 
-    def _listed(self, *arguments: Any, **options: Any) -> NoReturn:
-        raise NotImplementedError("Completeness takes no labels to try.")
-
-    _sizes_for = _listed
+    def _group_sizes(self, by: Sequence[str]) -> Drawn:
+        names = self.spec.grouping(by, share=True).names
+        return Drawn(names, np.ones(len(names)), np.ones((2, len(names))))

@@ -5,15 +5,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from bayescr.data.columns import TOTAL, Names
 from bayescr.errors import DataError
 from bayescr.inference.seeds import stream
 from bayescr.inference.size import summing
 from bayescr.likelihoods.arrays import Floats, Ints
-from bayescr.results.derived.combined import combined_columns
-from bayescr.results.derived.joint import Drawn, Fitted, Joint, Moments, Weights
+from bayescr.results.derived.combined import between_copies, combined_columns
+from bayescr.results.derived.forms import Draws, Estimates, Form, form_of
+from bayescr.results.derived.joint import Drawn, Fitted, GroupSizes, Moments, Weights
 from bayescr.results.posterior import Posterior, describe_draws
+from bayescr.results.views import ranges
 
 
 def combined_sizes(results: Sequence[Any], pooled: bool, level: float, by: Names) -> pd.DataFrame:
@@ -48,21 +51,24 @@ def _least(fits: Sequence[Any], by: Names, labels: pd.Index, seen: Floats) -> Fl
     return np.sum([x.reindex(labels, fill_value=0) for x in sure], axis=0)
 
 
-def joint(results: Sequence[Any], pooled: bool, by: Sequence[str]) -> Joint:
-    """The groups of all the results, added up or pooled by Rubin's rules."""
-    sampled = isinstance(results[0], Posterior)
+def _placed(results: Sequence[Any], by: Sequence[str]) -> tuple[pd.Index, list[Ints], Floats]:
+    """The groups of all the results, where each has its own, and (results, groups) observed."""
     groupings = [result.spec.grouping(by, share=True) for result in results]
     labels = pd.Index(list(dict.fromkeys(x for g in groupings for x in g.names)), dtype=object)
-    places, observed = (
-        [labels.get_indexer(g.names) for g in groupings],
-        np.zeros((len(results), len(labels))),
-    )
+    places = [labels.get_indexer(g.names) for g in groupings]
+    observed = np.zeros((len(results), len(labels)))
     for own, at, grouping in zip(observed, places, groupings, strict=True):
         own[at] = grouping.observed[:-1]
+    return labels, places, observed
+
+
+def group_sizes(results: Sequence[Any], pooled: bool, by: Sequence[str]) -> GroupSizes:
+    """The groups of all the results, added up or pooled by Rubin's rules."""
+    labels, places, observed = _placed(results, by)
     seen = observed.min(axis=0) if pooled else observed.sum(axis=0)
-    if sampled:
+    if isinstance(results[0], Posterior):
         return Drawn(labels, seen, combined_draws(results, pooled, by)[labels].to_numpy(float))
-    parts = [result._joint(by) for result in results]
+    parts = [result._group_sizes(by) for result in results]
 
     def moments(weights: Weights) -> Moments:
         each = np.array(
@@ -71,10 +77,37 @@ def joint(results: Sequence[Any], pooled: bool, by: Sequence[str]) -> Joint:
         if not pooled:
             return Moments(*each.sum(axis=0))
         mean, (known, _, missed, _, _) = Moments(*each.mean(axis=0)), each.swapaxes(0, 1)
-        between = (1 + 1 / len(parts)) * (known + missed).var(axis=0, ddof=1)
+        between = between_copies(known + missed)
         return mean._replace(seen_variance=mean.seen_variance + between, between=between)
 
     return Fitted(labels, seen, moments, _common_ratio(results), len(results) if pooled else 1)
+
+
+def as_numbers(results: Sequence[Any], pooled: bool, by: Sequence[str]) -> tuple[pd.Index, Form]:
+    """`group_sizes` in a form that needs the results no longer."""
+    labels, places, observed = _placed(results, by)
+    observed = observed if pooled else observed.sum(axis=0, keepdims=True)
+    excess = np.zeros(len(labels))
+    for result, at in zip(results, places, strict=True):
+        if result._excess is not None:
+            cells = result.spec.grouping(by).cells
+            excess[at] += ranges.by_group(result._excess.sum(axis=1), cells)[:-1]
+    if isinstance(results[0], Posterior):
+        draws = combined_draws(results, pooled, by)[labels].to_numpy(float)
+        return labels, Draws(observed, excess, draws)
+    parts = [form_of(result._group_sizes(by)) for result in results]
+    # Side by side they are independent, and this adds up those that have one label.
+    adding = sparse.eye_array(len(labels), format="csr")[np.concatenate(places)].T
+    copies = len(observed)
+    each = sparse.block_diag([sparse.csr_array(x.estimates) for x in parts]) @ adding.T
+    return labels, Estimates(
+        observed,
+        excess,
+        each.toarray() if pooled else each.sum(axis=0)[None],
+        adding @ sparse.block_diag([x.covariance for x in parts]) @ adding.T / copies,
+        adding @ np.concatenate([x.counting for x in parts]) / copies,
+        _common_ratio(results),
+    )
 
 
 def _common_ratio(fits: Sequence[Any]) -> Any:

@@ -1,6 +1,6 @@
 """`ManyFits`: what `fit_many` returns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -9,26 +9,45 @@ import numpy as np
 import pandas as pd
 
 from bayescr.data import Captures
-from bayescr.data.columns import TOTAL, Names, group_rows
-from bayescr.errors import DataError, EstimationError, check_level, listing
+from bayescr.data.columns import TOTAL, Names, as_names, group_rows, quantity
+from bayescr.errors import DataError, EstimationError, listing
 from bayescr.fitting.cautions import POOLING, SMALL_PARTS
+from bayescr.likelihoods.arrays import Floats
+from bayescr.notices import Notice, texts
 from bayescr.results.derived import tables
-from bayescr.results.derived.joint import Joint
-from bayescr.results.derived.methods import Derived, operating
+from bayescr.results.derived.held import Held, groups_of
+from bayescr.results.derived.joint import GroupSizes
+from bayescr.results.derived.listed import FromLists, operating
 from bayescr.results.posterior import Posterior
 from bayescr.results.result import Result
+from bayescr.results.summary import Section
 from bayescr.workflow.jobs import Outcome
 from bayescr.workflow.many import combining
 
 POOLED = "pooled"
 _COMBINED = {"by": TOTAL, "imputed": POOLED}
-_MISFIT = "does not fit the observed profiles"
+_OF_ANY_KIND = ("legacy", "other")  # codes
+_ASSUMED = {
+    "by": "No unit is in two groups.",
+    "imputed": "The gaps are random, given what they were imputed from.",
+}
+_HOW = {  # by what varies, and whether there are draws
+    ("by", False): "estimates and variances are added",
+    ("by", True): "the groups are added draw by draw",
+    ("imputed", False): "by Rubin's rules, with his t quantile",
+    ("imputed", True): "the copies' draws are put together",
+}
 _COLUMNS = ["observed", "estimate", "se", "lower", "upper", "interval", "status", "message"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ManyFits(Derived):
+class ManyFits(FromLists):
     """The fits of `fit_many`. `many[label]` is one of them.
+
+    Its sizes are the sum of the groups, or the pool of the imputed copies. Posteriors are added
+    draw by draw, or their draws are put together, after thinning them to the shortest. Point fits
+    add their estimates and variances, or follow Rubin's rules, and have the log interval. Groups of
+    `by=` are matched across the fits by label.
 
     Attributes
     ----------
@@ -61,36 +80,62 @@ class ManyFits(Derived):
         A test of fit takes imputed values as observed, and so rejects too often. Among imputed
         copies it counts here only if every copy fails it.
         """
-        jobs = {label: job for label, job in self.outcomes.items() if not job.failed}
-        doubted = self.over == "imputed" and not all(_MISFIT in x.message for x in jobs.values())
-        said = {
-            label: " ".join(text for text in job.messages if not (doubted and _MISFIT in text))
-            for label, job in jobs.items()
-        }
+        said = {label: " ".join(texts(found)) for label, found in self._counted().items()}
         return {label: text for label, text in said.items() if text}
+
+    def _counted(self) -> dict[Any, list[Notice]]:
+        jobs = {label: job.notices for label, job in self.outcomes.items() if not job.failed}
+        misfits = (any(x.code == "misfit" for x in found) for found in jobs.values())
+        doubted = self.over == "imputed" and not all(misfits)
+        return {
+            label: [x for x in found if not (doubted and x.code == "misfit")]
+            for label, found in jobs.items()
+        }
+
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        """Failures, the jobs' warnings, any doubt about their sum, and the notes that they share.
+
+        Each kind of warning stands once, in the words of the first job to give it.
+        """
+        found = []
+        if self.failed:
+            left = ", which the combined sizes leave out" * (self.over in _COMBINED)
+            found.append(Notice("failed", f"No result for {self._some(self.failed)}{left}."))
+        kinds: dict[Any, dict[Any, list[Notice]]] = {}
+        for label, own in self._counted().items():
+            for notice in own:
+                kind = notice if notice.code in _OF_ANY_KIND else notice.code
+                kinds.setdefault(kind, {}).setdefault(label, []).append(notice)
+        for jobs in kinds.values():
+            first, own = next(iter(jobs.items()))
+            where = f"In '{first}'" if len(jobs) == 1 else f"In {self._some(jobs)}, as in the first"
+            found += [replace(x, message=f"{where}: {x.message}") for x in own]
+        if self._drifts():
+            found.append(Notice("aggregation_bias", SMALL_PARTS, POOLING))
+        notes = [[x for x in y.notices if x.severity == "info"] for y in self.results.values()]
+        return *found, *_common(notes)
+
+    @property
+    def label(self) -> str:
+        """How the fits were made, and how they are combined."""
+        methods, count = _distinct(x.label for x in self.results.values()), len(self.results)
+        how = {
+            "by": f"summed over {quantity(count, 'group')}",
+            "imputed": f"pooled over {count:,} imputed copies",
+        }
+        return f"{methods or 'no result'}, {how.get(self.over, f'over {self.over}')}"
+
+    @property
+    def assumption(self) -> str:
+        """That of the fits, and what combining them adds."""
+        own = dict.fromkeys(result.assumption for result in self.results.values())
+        return " ".join([*own, _ASSUMED.get(self.over, "")]).strip()
 
     @property
     def table(self) -> pd.DataFrame:
         """Each job's total N, `status` and `message`, and last the sum or the pooled estimate."""
         return self._table.copy()
-
-    def population_size(self, level: float = 0.95, *, by: Names = None) -> pd.DataFrame:
-        """The sum of the groups, or the pool of the imputed copies, as one result would give it.
-
-        Posteriors are added draw by draw, or their draws are put together. Point fits add their
-        estimates and variances, or follow Rubin's rules, and have the log interval. Posteriors of
-        unequal length are thinned to the shortest.
-
-        Parameters
-        ----------
-        level : float, default 0.95
-            The level of the intervals.
-        by : str or list of str, optional
-            One or more columns whose groups replace the strata. They are matched across fits by
-            label.
-        """
-        check_level(level)
-        return combining.combined_sizes(self._to_combine(), self.over == "imputed", level, by)
 
     def size_draws(self, *, by: Names = None) -> pd.DataFrame:
         """The draws behind `population_size`, with a column for each of its rows.
@@ -105,17 +150,53 @@ class ManyFits(Derived):
             raise DataError("Point fits have no draws. Use method='importance' or 'nuts'.")
         return combining.combined_draws(results, self.over == "imputed", by)
 
-    def _about(self) -> tuple[Sequence[Captures], Sequence[str]]:
-        datasets = [result.data for result in self._to_combine()]
-        return datasets, self.columns or datasets[0].strata
+    @property
+    def _datasets(self) -> Sequence[Captures]:
+        return [result.data for result in self._to_combine()]
+
+    @property
+    def _usual(self) -> Sequence[str]:
+        return self.columns or super()._usual
 
     def _sizes(self, level: float, by: Sequence[str], interval: dict[str, Any]) -> pd.DataFrame:
-        if interval:
-            raise DataError(f"{min(interval)}= does not apply to combined fits. Leave it out.")
-        return self.population_size(level, by=by)
+        self._refuse(interval)
+        return combining.combined_sizes(self._to_combine(), self.over == "imputed", level, by)
 
-    def _joint(self, by: Sequence[str]) -> Joint:
-        return combining.joint(self._to_combine(), self.over == "imputed", by)
+    def _group_sizes(self, by: Sequence[str]) -> GroupSizes:
+        return combining.group_sizes(self._to_combine(), self.over == "imputed", by)
+
+    def _total_draws(self) -> Floats | None:
+        sampled = isinstance(self._to_combine()[0], Posterior)
+        return self.size_draws()[TOTAL].to_numpy() if sampled else None
+
+    @property
+    def _title(self) -> str:
+        return f"{_distinct(x.spec.title for x in self._to_combine())}: {self.label}"
+
+    def _workings(self) -> list[Section]:
+        results = self._to_combine()
+        how = _HOW[self.over, isinstance(results[0], Posterior)]
+        remarks = [f"Combined: {how}; seed {self.random_seed}", self._discounted()]
+        priors = [x.spec.in_force.lines() if x.method not in ("ml", "em") else [] for x in results]
+        return [
+            ("Model", [*_common([x.spec.description for x in results]), *filter(None, remarks)]),
+            ("Priors", _common(priors)),
+        ]
+
+    def _held(self, keep: Names) -> Held:
+        datasets = self._datasets
+        columns = self._columns_with([*datasets[0].strata, *as_names(keep)])
+        for name in columns:
+            if any(data.frame[self._column(name)].hasnans for data in datasets):
+                raise DataError(
+                    f"Column '{name}' has gaps, so its groups' sizes cannot be saved without the "
+                    "fits. Leave it out of keep=, or save each fit on its own."
+                )
+        self._check_groups(columns)
+        labels, form = combining.as_numbers(self._to_combine(), self.over == "imputed", columns)
+        groups = groups_of(labels, [data.frame for data in datasets], columns)
+        usual = tuple(self._columns_with(None))
+        return Held(form, groups, datasets[0].strata, usual, *self._words())
 
     def _check_groups(self, by: Sequence[str]) -> None:
         for result in self._to_combine():
@@ -132,14 +213,14 @@ class ManyFits(Derived):
     def _sizes_for(
         self, name: str, level: float, by: Sequence[str], interval: dict[str, Any]
     ) -> pd.DataFrame:
-        datasets, active = self._about()[0], dict[Any, Any]()
+        datasets, active = self._datasets, dict[Any, Any]()
         finer = list(dict.fromkeys([*by, *self.columns, *datasets[0].strata]))
         for data in datasets:
             rows = data.frame[operating(data, name)[data.stratum_codes]]
             if len(rows):
                 (part, parts), (group, groups) = group_rows(rows, finer), group_rows(rows, by)
                 active |= dict(zip(parts[part], groups[group], strict=True))
-        joint, labels = self._joint(finer), list(dict.fromkeys([*active.values(), TOTAL]))
+        joint, labels = self._group_sizes(finer), list(dict.fromkeys([*active.values(), TOTAL]))
         weights = 1.0 * np.array(
             [
                 [x in active and label in (active[x], TOTAL) for x in joint.labels]
@@ -157,13 +238,19 @@ class ManyFits(Derived):
         """Which jobs failed or gave warnings, and any doubt about their sum; empty if none."""
         warned = list(self.warnings)
         remarks = [
-            f"{what} {len(labels):,} of {len(self.outcomes):,} fits ({listing(labels, 5)})."
+            f"{what} {self._some(labels)}."
             for what, labels in [("No result for", self.failed), ("Warnings from", warned)]
             if labels
         ]
-        if self.over == "by" and combining.drifts(list(self.results.values())):
+        if self._drifts():
             remarks.append(f"{SMALL_PARTS} {POOLING}")
         return " ".join(remarks)
+
+    def _some(self, labels: Collection[Any]) -> str:
+        return f"{len(labels):,} of {len(self.outcomes):,} fits ({listing(labels, 5)})"
+
+    def _drifts(self) -> bool:
+        return self.over == "by" and combining.drifts(list(self.results.values()))
 
     def __getitem__(self, label: Any) -> Result:
         if self.outcomes[label].failed:
@@ -234,3 +321,11 @@ class ManyFits(Derived):
 
     def _repr_html_(self) -> str:
         return self._table.round(1)._repr_html_()
+
+
+def _distinct(words: Iterable[str]) -> str:
+    return listing(dict.fromkeys(words), 3, quote=False)
+
+
+def _common[T](lists: Sequence[Sequence[T]]) -> list[T]:
+    return [x for first in lists[:1] for x in first if all(x in other for other in lists)]

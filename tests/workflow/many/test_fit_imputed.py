@@ -189,3 +189,17 @@ def test_parts_of_a_unit_cannot_be_imputed(small):
     data = bcr.Captures(small.frame.assign(n=1.5), AB, count="n", fractional=True)
     with pytest.raises(bcr.DataError, match="count is not whole"):
         bcr.fit_imputed(by_x, data, "x")
+
+
+def test_one_misfitting_copy_of_one_list_does_not_flag_the_pool():
+    def seen(*units):
+        rows = {"times": range(1, len(units) + 1), "n": units}
+        return bcr.OneList(bcr.Captures.from_counts(rows, "times", count="n")).fit()
+
+    fits = iter([(200, 100, 33, 8), (200, 10, 5, 126), (200, 100, 33, 8)])
+    frame = pd.DataFrame({"times": [1, 1, 2, 3] * 10, "x": [*range(39), None]})
+    data = bcr.Captures.from_counts(frame, "times")
+    pool = bcr.fit_imputed(lambda copy: seen(*next(fits)), data, "x", 3, random_seed=SEED)
+    assert [x.code for x in pool[1].notices if x.severity == "warning"] == ["misfit"]
+    assert pool.table["status"].tolist() == ["ok", "warning", "ok", "ok"] and not pool.warnings
+    assert "1 of 3 copies fail a test of fit" in pool.table.loc["pooled", "message"]

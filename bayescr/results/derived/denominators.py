@@ -1,0 +1,76 @@
+"""Which columns make the groups of a rate, given its denominator and standard population."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayescr.data.columns import Names, as_names, fold
+from bayescr.errors import DataError, listing
+from bayescr.likelihoods.arrays import Floats
+from bayescr.results.derived import tables
+from bayescr.results.derived.joint import GroupSizes
+from bayescr.results.derived.tables import Labelled, Numbers
+
+
+def columns_of(result: Any, by: Names, denominator: Labelled | float) -> list[str]:
+    named = denominator.columns if isinstance(denominator, Labelled) else []
+    known = named and set(map(fold, named)) <= set(map(fold, result._frame.columns))
+    return [result._column(x) for x in as_names(by) or (named if known else result._usual)]
+
+
+def standardised(
+    result: Any, by: Names, people: Labelled | float, standard: Numbers
+) -> tuple[GroupSizes, pd.Index, sparse.csr_array]:
+    if not isinstance(people, Labelled):
+        raise DataError("standard= needs a denominator for each of its groups, not one number.")
+    weights, frame = Labelled.of("standard", standard, zero=True), result._frame
+    bands, columns = [result._column(x) for x in weights.columns], columns_of(result, by, people)
+    whole = list(dict.fromkeys([*columns, *bands]))
+    if people.columns or people.values.index.nlevels > len(whole):
+        whole = list(dict.fromkeys([*columns_of(result, None, people), *whole]))
+    people = people.arranged(whole, frame.columns)
+    if not bands and people.values.index.nlevels == len(whole):
+        levels = (people.values.index.unique(at) for at in range(len(whole)))
+        wanted = set(map(tables.text_of, weights.values.index))
+        shared = [len(wanted & set(map(tables.text_of, level))) for level in levels]
+        bands = [whole[-1 - int(np.argmax(shared[::-1]))]]
+    if weights.values.index.nlevels > len(bands):
+        bands = whole[-weights.values.index.nlevels :]
+    if not bands:
+        raise DataError("Say which column standard= weights: give it last in by=.")
+    groups = [x for x in whole if x not in bands]
+    if extra := [x for x in groups if by is not None and x not in columns]:
+        raise DataError(
+            f"denominator= is also by {listing(extra)}, which standard= does not weight. Add "
+            "it to by=, or sum the denominator over it."
+        )
+    if people.values.index.nlevels == len(whole):
+        named = Labelled(people.option, people.values.rename_axis(whole))
+        people = named.arranged([*groups, *bands], ())
+    joint, weights = result._checked([*groups, *bands]), weights.arranged(bands, frame.columns)
+    return joint, *tables.standardising(joint, [*groups, *bands], len(groups), people, weights)
+
+
+def arranged(result: Any, people: Labelled | float, columns: Sequence[str]) -> Labelled | float:
+    others = result._frame.columns
+    return people.arranged(columns, others) if isinstance(people, Labelled) else people
+
+
+def denominator_of(given: Numbers) -> Labelled | float:
+    if pd.api.types.is_scalar(given):
+        return tables.check_positive("denominator", given)
+    return Labelled.of("denominator", given)
+
+
+def of_two(
+    labels: pd.Index, at: list[int], people: Labelled | float, columns: Sequence[str]
+) -> Floats:
+    if isinstance(people, Labelled):
+        pair = len(people.values) == 2
+        each = people.matched(labels[at], columns) if pair else people.matched(labels, columns)[at]
+    else:
+        each = np.full(2, people)
+    return (np.arange(len(labels)) == np.array(at)[:, None]) / each[:, None]

@@ -1,0 +1,180 @@
+"""Sizes held as plain numbers: draws, estimates with their covariance, or one row's limits."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NoReturn, Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayescr.errors import DataError
+from bayescr.likelihoods.arrays import Floats
+from bayescr.priors import Prior
+from bayescr.results.derived.combined import between_copies, combined_columns
+from bayescr.results.derived.joint import (
+    Columns,
+    Drawn,
+    Fitted,
+    GroupSizes,
+    Moments,
+    Weights,
+    describe_draws,
+)
+
+MOST_RELATED = 300  # groups that share coefficients: their covariance takes a pass for each
+
+
+@dataclass(frozen=True, eq=False)
+class Form(ABC):
+    kind: ClassVar[str]  # its name in a saved file
+
+    observed: Floats  # (imputed copies or 1, groups): surely, and so 0 if that is not known
+    excess: Floats  # (groups,): expected above the lower ends of ranges; NaN if none is known
+
+    @property
+    def least(self) -> Floats:
+        return self.observed.min(axis=0)
+
+    def summed(self, weights: sparse.csr_array) -> Self:
+        """For groups that are each a sum of these."""
+        return replace(self, observed=self.observed @ weights.T, excess=weights @ self.excess)
+
+    @abstractmethod
+    def columns(self, level: float) -> Columns:
+        """Those of `population_size`, where the last group is the total."""
+
+    @abstractmethod
+    def group_sizes(self, labels: pd.Index) -> GroupSizes: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Draws(Form):
+    kind: ClassVar[str] = "draws"
+
+    draws: Floats  # (draws, groups)
+    total: Floats | None = None  # if it is not their sum
+
+    def summed(self, weights: sparse.csr_array) -> Self:
+        return replace(super().summed(weights), draws=self.draws @ weights.T)
+
+    def columns(self, level: float) -> Columns:
+        return describe_draws(self.with_total, level) | {"interval": "credible"}
+
+    @property
+    def with_total(self) -> Floats:
+        if self.total is None:
+            return self.draws
+        return np.column_stack([self.draws[:, :-1], self.total])
+
+    def group_sizes(self, labels: pd.Index) -> GroupSizes:
+        return Drawn(labels, self.least, self.draws)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates(Form):
+    """All at ξ = 1, so that one ξ can then act on every group."""
+
+    kind: ClassVar[str] = "moments"
+
+    estimates: Floats  # (imputed copies or 1, groups)
+    covariance: sparse.csr_array  # the mean of the copies'
+    counting: Floats  # the Poisson part of its diagonal
+    on_ratio: Prior | None = None
+
+    def summed(self, weights: sparse.csr_array) -> Self:
+        return replace(
+            super().summed(weights),
+            estimates=self.estimates @ weights.T,
+            covariance=weights @ self.covariance @ weights.T,
+            counting=weights @ self.counting,
+        )
+
+    def columns(self, level: float) -> Columns:
+        seen, variance = self.least + np.nan_to_num(self.excess), self.covariance.diagonal().clip(0)
+        return combined_columns(self.least, seen, self.estimates, variance, self.on_ratio, level)
+
+    def group_sizes(self, labels: pd.Index) -> GroupSizes:
+        return Fitted(labels, self.least, self._moments, self.on_ratio, len(self.estimates))
+
+    def _moments(self, weights: Weights) -> Moments:
+        rows = sparse.csr_array(weights)
+        seen = rows @ (self.observed.mean(axis=0) + np.nan_to_num(self.excess))
+        sums, variance = self.estimates @ rows.T, (rows @ self.covariance * rows).sum(axis=1)
+        between = between_copies(sums)
+        missed, counting = sums.mean(axis=0) - seen, rows**2 @ self.counting
+        return Moments(seen, between, missed, variance, counting, between)
+
+
+@dataclass(frozen=True, eq=False)
+class Quoted(Form):
+    """One size, with limits that were found elsewhere."""
+
+    kind: ClassVar[str] = "limits"
+
+    figures: Floats  # the estimate, se, lower and upper
+    interval: str
+    level: float
+
+    def columns(self, level: float) -> Columns:
+        if level != self.level:
+            raise DataError(
+                f"This estimate keeps the limits of its row, which are at level {self.level:g}. "
+                f"Give level={self.level:g}, or make its table again with level={level:g}."
+            )
+        figures = zip(["estimate", "se", "lower", "upper"], self.figures[:, None], strict=True)
+        return {**dict(figures), "interval": self.interval}
+
+    def group_sizes(self, labels: pd.Index) -> GroupSizes:
+        return _Scaled(labels, self.least, self)
+
+
+@dataclass(frozen=True, eq=False)
+class _Scaled(GroupSizes):
+    row: Quoted
+
+    def sums(self, weights: Weights, level: float) -> Columns:
+        *figures, kind = self.row.columns(level).items()
+        return dict([*((name, weights @ x) for name, x in figures), kind])
+
+    def contrast(self, weights: Floats, level: float) -> NoReturn:
+        raise DataError("A contrast needs two groups, and this estimate has one. Use compare().")
+
+
+FORMS: dict[str, Any] = {form.kind: form for form in (Draws, Estimates, Quoted)}
+
+
+def form_of(sizes: GroupSizes) -> Any:
+    """The numbers behind the sizes of one result, whose groups share out no gaps."""
+    observed, each = sizes.observed[None], sparse.eye_array(len(sizes.labels), format="csr")
+    if isinstance(sizes, Drawn):
+        return Draws(observed, np.zeros(len(sizes.labels)), sizes.draws)
+    assert isinstance(sizes, Fitted)
+    own = sizes.moments(each)
+    covariance = _covariance(sizes, own.at(1)[1])
+    estimates = (own.seen + own.missed)[None]
+    excess = (own.seen - sizes.observed).round(9)
+    return Estimates(observed, excess, estimates, covariance, own.counting, sizes.on_ratio)
+
+
+def _covariance(sizes: Fitted, variances: Floats) -> sparse.csr_array:
+    """From the variances of sums, which are all that a fit gives."""
+    size = len(variances)
+    # Under such irregular weights, covariances cannot cancel.
+    probe = 1 + np.arange(size) * np.sqrt(2) % 1
+    found = sizes.moments(probe[None]).at(1)[1][0]
+    if np.isclose(found, probe**2 @ variances, rtol=1e-11, atol=0):
+        return sparse.diags_array(variances, format="csr")
+    if size > MOST_RELATED:
+        raise DataError(
+            f"The covariance of {size:,} groups that share coefficients is too large to save "
+            f"({MOST_RELATED} at most). Keep fewer columns, or save each fit on its own."
+        )
+    first, second = np.triu_indices(size, 1)
+    # Pairs with the same remainder share no group, so one pass over the data gives them all.
+    order = np.argsort((first + second) % size, kind="stable")
+    first, second, each = first[order], second[order], sparse.eye_array(size, format="csr")
+    both = sizes.moments(each[first] + each[second]).at(1)[1]
+    matrix = np.diag(variances)
+    matrix[first, second] = (both - variances[first] - variances[second]) / 2
+    return sparse.csr_array(matrix + np.triu(matrix, 1).T)

@@ -1,0 +1,314 @@
+"""`SizeEstimate`: a size that needs no model."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayescr.data.columns import TOTAL, Names, as_names, group_rows
+from bayescr.errors import DataError, check_level, listing
+from bayescr.likelihoods.arrays import Floats
+from bayescr.notices import Notice
+from bayescr.results.derived import given, tables
+from bayescr.results.derived.forms import Draws, Estimates, Form, Quoted
+from bayescr.results.derived.held import Held
+from bayescr.results.derived.joint import GroupSizes
+from bayescr.results.derived.methods import SizeResult
+from bayescr.results.summary import Section, Summary
+
+_FIGURES = ["estimate", "se", "lower", "upper"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SizeEstimate(SizeResult):
+    """One size, or those of several groups, from numbers alone.
+
+    Make one with `SizeEstimate.from_draws`, `SizeEstimate.from_moments` or
+    `SizeEstimate.from_row`. A saved `ManyFits` loads as one too.
+
+    Examples
+    --------
+    >>> import bayescr as bcr
+    >>> size = bcr.SizeEstimate.from_moments(
+    ...     500, 40**2, observed=300, label="2019 study", assumption="The lists are independent."
+    ... )
+    >>> size.population_size().round()
+           observed  estimate    se  lower  upper interval
+    total       300     500.0  40.0  436.0  595.0      log
+    """
+
+    kind: ClassVar[str] = "sizes"  # its name in a saved file
+
+    _kept: Held
+
+    @classmethod
+    def from_draws(
+        cls,
+        draws: Any,
+        *,
+        observed: Any = None,
+        label: str,
+        assumption: str,
+        notices: Iterable[Notice] = (),
+        sections: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """From draws of N, whose median and equal-tailed interval it reports.
+
+        Parameters
+        ----------
+        draws : array-like, DataFrame or dict
+            Draws of one size, or a column of them for each group. The name of a frame's columns,
+            or of each of their levels, is what `by=` calls them; by default "group". Groups are
+            added draw by draw, unless a column "total" holds the total's own draws.
+        observed : float, dict or Series, optional
+            The number observed, in each group if there are several; NaN where it is not known. No
+            draw may be below it.
+        label : str
+            The method in words.
+        assumption : str
+            What must be true for the estimate to be right.
+        notices : list of Notice, optional
+            Warnings and notes to keep. They are not raised.
+        sections : dict, optional
+            More for the summary, by heading: text, lines, a dict of labelled remarks, or a table.
+
+        Examples
+        --------
+        >>> import bayescr as bcr
+        >>> draws = {"north": [90, 100, 140], "south": [260, 200, 210]}
+        >>> size = bcr.SizeEstimate.from_draws(draws, label="made up", assumption="None.")
+        >>> size.population_size()["estimate"].to_dict()
+        {'north': 100.0, 'south': 210.0, 'total': 350.0}
+        """
+        labels, total = given.ONE, None
+        if isinstance(draws, Mapping):
+            if len({np.shape(x) for x in draws.values()}) > 1:
+                raise DataError("The groups have unequal numbers of draws. Thin the longer ones.")
+            columns = pd.Index(list(draws))
+            draws = pd.DataFrame(np.transpose([np.ravel(x) for x in draws.values()]), None, columns)
+        values = given.sizes("draws", draws)
+        if isinstance(draws, pd.DataFrame):
+            labels = draws.columns
+            if len(labels) > 1 and (at := np.array([x == TOTAL for x in labels])).sum() == 1:
+                labels, total, values = labels[~at], values[:, at][:, 0], values[:, ~at]
+        elif values.ndim == 1:
+            values = values[:, None]
+        else:
+            raise DataError(
+                "draws takes one row of numbers, or a frame with a column for each group. Flatten "
+                "chains with ravel()."
+            )
+        groups = given.groups(labels)
+        if len(values) < 2:
+            raise DataError("An interval needs many draws. For one estimate, use from_moments().")
+        if total is not None and np.allclose(total, values.sum(axis=1), rtol=1e-12):
+            total = None
+        seen = given.observed(observed, labels, values.min(axis=0), "A draw")
+        return cls._of(Draws(*seen, values, total), groups, label, assumption, notices, sections)
+
+    @classmethod
+    def from_moments(
+        cls,
+        estimate: Any,
+        covariance: Any,
+        *,
+        observed: Any = None,
+        label: str,
+        assumption: str,
+        notices: Iterable[Notice] = (),
+        sections: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """From estimates of N and their covariance, with the log interval.
+
+        That is log-normal on the number missed, or on N if the number observed is not known.
+
+        Parameters
+        ----------
+        estimate : float, dict or Series
+            One size, or one for each group. The name of a series' index, or of each of its levels,
+            is what `by=` calls them; by default "group".
+        covariance : float, dict, Series, DataFrame or array-like
+            The variance; or those of independent groups; or a matrix, which may be sparse. Without
+            labels it is in the order of `estimate`.
+        observed : float, dict or Series, optional
+            The number observed, in each group if there are several; NaN where it is not known.
+        label, assumption : str
+            The method in words, and what must be true for the estimate to be right.
+        notices : list of Notice, optional
+            Warnings and notes to keep. They are not raised.
+        sections : dict, optional
+            More for the summary, as in `SizeEstimate.from_draws`.
+
+        Examples
+        --------
+        >>> import bayescr as bcr
+        >>> size = bcr.SizeEstimate.from_moments(
+        ...     {2021: 400, 2022: 500}, [[900, 450], [450, 1600]], label="made up", assumption="None."
+        ... )
+        >>> size.contrast("group", 2022, 2021).loc["difference", ["estimate", "se"]].tolist()
+        [100.0, 40.0]
+        """
+        estimate = pd.Series(dict(estimate)) if isinstance(estimate, Mapping) else estimate
+        labels = estimate.index if isinstance(estimate, pd.Series) else given.ONE
+        groups, values = given.groups(labels), given.sizes("estimate", estimate).ravel()
+        if len(values) != len(labels):
+            raise DataError("Several estimates need labels. Give them as a dict or a series.")
+        sure, excess = given.observed(observed, labels, values, "The estimate")
+        matrix = given.covariance(covariance, labels)
+        form = Estimates(sure, excess, np.maximum(values, sure), matrix, 0 * values)
+        return cls._of(form, groups, label, assumption, notices, sections)
+
+    @classmethod
+    def from_row(
+        cls, row: pd.Series, *, label: str | None = None, assumption: str | None = None
+    ) -> Self:
+        """From a row of `classical` or `linkage_sensitivity`, whose limits it keeps.
+
+        So it has an interval at that table's level alone.
+
+        Parameters
+        ----------
+        row : Series
+            A row with the columns of `population_size`, and its table's `attrs["level"]`.
+        label : str, optional
+            By default the row's own.
+        assumption : str, optional
+            By default what its table says of the row. One from another table needs it.
+
+        Examples
+        --------
+        >>> import bayescr as bcr
+        >>> table = bcr.classical(bcr.Captures.from_totals(80, 60, 20))
+        >>> size = bcr.SizeEstimate.from_row(table.loc["Petersen"])
+        >>> size.rates(120_000)["estimate"].round().tolist()
+        [200.0]
+        """
+        wanted = ["observed", *_FIGURES, "interval"]
+        if not isinstance(row, pd.Series) or not set(wanted) <= set(row.index):
+            raise DataError(f"Give one row with {listing(wanted)}. Choose it with .loc[label].")
+        about, figures = row.attrs, given.numbers("A row", row[_FIGURES])
+        if "level" not in about:
+            raise DataError(
+                "The row does not say at what level its limits are. Set attrs['level']."
+            )
+        check_level(about["level"])
+        estimate, _, lower, upper = figures
+        if not (np.isfinite(estimate) and 0 <= lower <= upper):
+            why = about.get("failures", {}).get(row.name, "it lacks an estimate or its limits")
+            raise DataError(f"This row gives no size ({why.rstrip('.')}). Choose another.")
+        seen = given.observed(row["observed"], given.ONE, figures[:1], "The estimate")
+        figures[2:] = np.maximum(figures[2:], seen[0][0])
+        form = Quoted(*seen, figures, str(row["interval"]), float(about["level"]))
+        name, assumed, notices = about.get("rows", {}).get(row.name, (str(row.name), None, ()))
+        words = label or name, assumption or assumed, notices
+        return cls._of(form, given.groups(given.ONE), *words, None)
+
+    @classmethod
+    def _of(
+        cls,
+        form: Form,
+        groups: pd.DataFrame,
+        label: Any,
+        assumption: Any,
+        notices: Iterable[Notice],
+        sections: Mapping[str, Any] | None,
+    ) -> Self:
+        for option, text in [("label", label), ("assumption", assumption)]:
+            if not isinstance(text, str) or not text.strip():
+                raise DataError(f"An estimate needs its {option} in words. Give {option}=.")
+        notices = tuple(notices) if isinstance(notices, Iterable) else (notices,)
+        if not all(isinstance(x, Notice) for x in notices):
+            raise DataError("notices= takes a list of Notice, such as another result's notices.")
+        columns, more = tuple(groups.columns), given.sections(sections)
+        return cls(Held(form, groups, columns, columns, label, assumption, notices, label, more))
+
+    @property
+    def label(self) -> str:
+        return self._kept.label
+
+    @property
+    def assumption(self) -> str:
+        return self._kept.assumption
+
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        return self._kept.notices
+
+    def size_draws(self, *, by: Names = None) -> pd.DataFrame:
+        """The draws behind `population_size`, with a column for each of its rows.
+
+        Parameters
+        ----------
+        by : str or list of str, optional
+            As in `population_size`.
+        """
+        index, form = self._rows(as_names(by))
+        if not isinstance(form, Draws):
+            raise DataError("This estimate was not made from draws. See population_size().")
+        return pd.DataFrame(form.with_total, columns=index)
+
+    def rates(self, denominator: tables.Numbers, **options: Any) -> pd.DataFrame:  # type: ignore[override]
+        table = super().rates(denominator, **options)
+        if self._has_own_total and not pd.api.types.is_scalar(denominator):
+            return table.drop(TOTAL) if options.get("standard") is None else table
+        return table
+
+    @property
+    def _has_own_total(self) -> bool:
+        """Then the groups' denominators and numbers observed do not add up to its own."""
+        return isinstance(form := self._kept.form, Draws) and form.total is not None
+
+    @property
+    def _frame(self) -> pd.DataFrame:
+        return self._kept.groups
+
+    @property
+    def _usual(self) -> Sequence[str]:
+        return self._kept.usual
+
+    def _divided(self, by: Sequence[str]) -> tuple[pd.Index, sparse.csr_array]:
+        """The groups of these columns, in the order that they were given, and what each sums."""
+        codes, labels = group_rows(self._frame, [self._column(x) for x in by or self._kept.strata])
+        codes, order = pd.factorize(codes)
+        return labels[order], sparse.csr_array((np.ones(len(codes)), (codes, range(len(codes)))))
+
+    def _rows(self, by: Sequence[str]) -> tuple[pd.Index, Form]:
+        labels, parts = self._divided(by)
+        index, weights = tables.with_sum(labels)
+        return index, self._kept.form.summed(weights @ parts)
+
+    def _group_sizes(self, by: Sequence[str]) -> GroupSizes:
+        labels, parts = self._divided(by)
+        form = self._kept.form.summed(parts)
+        return replace(form.group_sizes(labels), shares_out=bool(form.excess.any()))
+
+    def _sizes(self, level: float, by: Sequence[str], interval: dict[str, Any]) -> pd.DataFrame:
+        self._refuse(interval)
+        index, form = self._rows(by)
+        observed = form.least + form.excess.round(1)
+        if self._has_own_total:
+            observed[-1] = np.nan
+        if not (form.excess.any() or (observed % 1).any()):
+            observed = observed.astype(np.int64)
+        return tables.table_of(observed, form.columns(level), index, level=level)
+
+    def _total_draws(self) -> Floats | None:
+        return self.size_draws()[TOTAL].to_numpy() if isinstance(self._kept.form, Draws) else None
+
+    @property
+    def _title(self) -> str:
+        return self._kept.title
+
+    def _workings(self) -> list[Section]:
+        return list(self._kept.sections)
+
+    def _held(self, keep: Names) -> Held:
+        self._columns_with(keep)  # it keeps every column that it has
+        return self._kept
+
+    def _shown(self) -> Summary:
+        form = self._kept.form
+        return self.summary(form.level) if isinstance(form, Quoted) else self.summary()
