@@ -2,10 +2,12 @@
 
     ./run python scripts/make_saved_fits.py
 
-It writes the current format's folder only. Once a format is released, leave its folder alone.
+It writes the current format's folder afresh, and adds any new names of the schema to their frozen
+list, from which it removes none. Once a format is released, leave its folder alone.
 """
 
 import json
+import shutil
 import sys
 from pathlib import Path
 
@@ -14,12 +16,15 @@ from bayescr.saving.file import FORMAT_VERSION
 TESTS = Path(__file__).resolve().parents[1] / "tests"
 sys.path.insert(0, str(TESTS))
 
-from saved_examples import RESULTS, figures, result  # noqa: E402
+from saved_examples import RESULTS, SIZES, figures, result, schema_names  # noqa: E402
 
+expected = {name: figures(result(name)) for name in RESULTS | SIZES}
 folder = TESTS / "saving" / "saved" / f"format-{FORMAT_VERSION}"
-folder.mkdir(parents=True, exist_ok=True)
-for name in RESULTS:
+shutil.rmtree(folder, ignore_errors=True)
+folder.mkdir()
+for name in expected:
     result(name).save(folder / f"{name}.nc")
-expected = {name: figures(result(name)) for name in RESULTS}
 (folder / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")
-print(f"Wrote {len(RESULTS)} fits to {folder}")
+frozen = TESTS / "saving" / "stored_names.txt"
+frozen.write_text("\n".join(sorted({*frozen.read_text().splitlines(), *schema_names()})) + "\n")
+print(f"Wrote {len(expected)} results to {folder}")

@@ -7,6 +7,7 @@ import pandas as pd
 from support import quietly, table
 
 import bayescr as bcr
+from bayescr.saving import schema
 
 FEW_DRAWS = {"draws": 50, "chains": 2, "random_seed": 1}
 THREE_LISTS = {"100": 60, "010": 45, "001": 50, "110": 30, "101": 12, "011": 9, "111": 8}
@@ -96,16 +97,70 @@ RESULTS = {
     "average": lambda: bcr.search(table(THREE_LISTS)).average(scales=[2], **FEW_DRAWS),
 }
 
+WORDS = {"label": "made up", "assumption": "Nothing."}
+_SECTIONS = {"Sources": pd.DataFrame({"weight": [0.25, 0.75]}, ["x", "y"]), "Fit": {"χ²": 3.5}}
+_ON_RATIO = {"dependence": bcr.Prior.from_median(1.2, below=2)}
+
+
+def _pool(method, priors=None):
+    data = units()
+    frame = data.frame.assign(kind=data.frame["kind"].mask(np.arange(len(data.frame)) % 5 == 0))
+    return bcr.fit_imputed(
+        lambda copy: bcr.Logistic(copy, "kind", priors=priors),
+        bcr.Captures(frame, data.lists, strata="year"),
+        "kind",
+        3,
+        predictors="größe/ha",
+        method=method,
+        random_seed=1,
+        **({"draws": 50} if method == "importance" else {}),
+    )
+
+
+# These load as a `SizeEstimate`.
+SIZES = {
+    "sizes-draws": lambda: bcr.SizeEstimate.from_draws(
+        {"x": [5, 7, 12], "y": [30, 20, 25], "total": [50, 45, 60]},
+        observed={"x": 4, "y": None},
+        notices=[bcr.Notice("misfit", "It is wrong.", "Mend it.")],
+        sections=_SECTIONS,
+        **WORDS,
+    ),
+    "sizes-moments": lambda: bcr.SizeEstimate.from_moments(
+        {(2001, "f"): 400, (2001, "m"): 500}, [[900, 450], [450, 1600]], **WORDS
+    ),
+    "sizes-limits": lambda: bcr.SizeEstimate.from_row(
+        bcr.classical(table(THREE_LISTS)).loc["Schnabel"]
+    ),
+    "pool": lambda: _pool("map", _ON_RATIO),
+    "pool-posterior": lambda: _pool("importance"),
+}
+
 
 @cache
 def result(name):
     with quietly():
-        return RESULTS[name]()
+        return (RESULTS | SIZES)[name]()
+
+
+def schema_names():
+    """Each stored name, after that of its table in the schema."""
+    tables = {name: x for name, x in vars(schema).items() if name.isupper() and name[0] != "_"}
+    for name in ("LIKELIHOODS", "FORMS"):
+        tables |= {f"{name}[{kind}]": x for kind, x in tables.pop(name).items()}
+    del tables["PART"]
+    return sorted(f"{name} {x.stored}" for name, fields in tables.items() for x in fields)
 
 
 def figures(fit):
     """What a saved fit must still say in a later release, as JSON values."""
     sizes = fit.population_size()
+    if not isinstance(fit, bcr.Result):
+        return {
+            "labels": [fit.label, fit.assumption, *map(str, sizes.index)],
+            "notices": [[x.code, x.severity, x.message, x.advice] for x in fit.notices],
+            "numbers": sizes.iloc[:, :5].fillna(-1).to_numpy(float).ravel().tolist(),
+        }
     return {
         "kind": type(fit).__name__,
         "labels": [str(label) for label in (*sizes.index, *fit.params.index)],

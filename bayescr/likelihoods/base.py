@@ -75,21 +75,11 @@ class Cone(NamedTuple):
     row: Ints
 
 
-class Stored(NamedTuple):
-    """How a likelihood is saved: the name of its kind, its arrays' dimensions, its other fields."""
-
-    kind: str
-    arrays: Mapping[str, tuple[str, ...]]
-    others: tuple[str, ...] = ()
-    parts: tuple[str, ...] = ()  # fields that have a `stored` of their own
-
-
 class Likelihood(Rows):
     """A likelihood conditional on being observed. `thetas` is always (batch, parameters)."""
 
     # Whether `cone` is cheap enough to be consulted before any fit.
     screens_first: ClassVar[bool] = False
-    stored: ClassVar[Stored | None] = None
 
     @property
     def table(self) -> TableView | None:

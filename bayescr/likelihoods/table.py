@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import gammaln, logit, xlogy
 
 from bayescr.likelihoods.arrays import CERTAIN, Bools, Floats, Ints
-from bayescr.likelihoods.base import Cone, Stored
+from bayescr.likelihoods.base import Cone
 from bayescr.likelihoods.regression import Regression, predictor_graph
 from bayescr.likelihoods.responses.profiles import Counts, Profiles
 from bayescr.likelihoods.responses.ranges import RangedProfiles, Sums, needs_exact_counts
@@ -27,19 +27,6 @@ class TableLikelihood(Regression):
     """A regression with the `Profiles` response and a row for each stratum."""
 
     screens_first: ClassVar[bool] = True
-    stored: ClassVar[Stored] = Stored(
-        "table",
-        {
-            "columns": ("cell", "design_column"),
-            "loadings": ("row", "design_column", "parameter"),
-            "counts": ("row", "cell"),
-            "operating": ("row", "list"),
-            "offset": ("row", "cell"),
-            "room": ("row", "cell"),
-            "tilt": ("row", "cell"),
-        },
-        ("complete",),
-    )
 
     columns: Floats
     loadings: Floats

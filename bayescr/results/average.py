@@ -7,10 +7,10 @@ import pandas as pd
 
 from bayescr.results.posterior import Posterior
 from bayescr.results.summary import number
+from bayescr.saving.schema import AVERAGE, AVERAGE_TABLES
 from bayescr.spec.specification import Specification
 
 WEIGHTS = {"evidence": "posterior probability", "bic": "BIC weight", "aic": "AIC weight"}
-TABLES = ("models", "inclusion", "scale_sensitivity", "modes")
 _SHOWN = 8
 
 
@@ -69,13 +69,13 @@ class ModelAverage(Posterior):
         from bayescr.saving.data import store_table
         from bayescr.saving.file import Group
 
-        tables = {name: store_table(getattr(self, name)) for name in TABLES}
-        return super()._stored() | {"average": Group({"weighting": self.weighting}, groups=tables)}
+        tables = {x.stored: store_table(getattr(self, x.attribute)) for x in AVERAGE_TABLES}
+        return super()._stored() | {"average": Group(groups=tables).put(self, AVERAGE)}
 
     @classmethod
     def _restored(cls, groups: dict[str, Any], spec: Specification) -> dict[str, Any]:
         from bayescr.saving.data import restore_table
 
         average = groups["average"]
-        tables = {name: restore_table(average.groups[name]) for name in TABLES}
-        return super()._restored(groups, spec) | tables | {"weighting": average.facts["weighting"]}
+        tables = {x.attribute: restore_table(average.groups[x.stored]) for x in AVERAGE_TABLES}
+        return super()._restored(groups, spec) | tables | average.get(AVERAGE)

@@ -14,6 +14,7 @@ from bayescr.inference.pooling.conditional import Conditional, Problem
 from bayescr.likelihoods.arrays import Floats
 from bayescr.likelihoods.base import Likelihood
 from bayescr.results.point import PointFit
+from bayescr.saving.schema import POOLED_FIT
 from bayescr.spec.specification import Specification
 
 _LABELS = {"ml": "maximum marginal likelihood", "map": "marginal posterior mode"}
@@ -75,9 +76,9 @@ class PooledFit(PointFit):
 
     def _stored(self) -> dict[str, Any]:
         groups = super()._stored()
-        groups["estimate"].put(self, {"nodes": ("node", "variable")})
+        groups["estimate"].put(self, POOLED_FIT)
         return groups
 
     @classmethod
     def _restored(cls, groups: dict[str, Any], spec: Specification) -> dict[str, Any]:
-        return super()._restored(groups, spec) | {"nodes": groups["estimate"]["nodes"]}
+        return super()._restored(groups, spec) | groups["estimate"].get(POOLED_FIT)

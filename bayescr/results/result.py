@@ -385,11 +385,12 @@ class Result(FromLists):
         return f"{self.spec.title}: {self.label}"
 
     def _saved(self, keep: Names) -> Any:
-        from bayescr.saving import data, file, model
+        from bayescr.saving import data, file, model, sizes
 
         if "kind" not in vars(type(self)):  # what a subclass adds would be lost without a word
             raise model.cannot_save(self)
-        facts = {"kind": self.kind, "method": self.method, "warnings": self.warnings}
+        notices = sizes.store_notices(self._raised)  # the notes on the data are stored with those
+        facts = {"kind": self.kind, "method": self.method, "notices": notices}
         groups = {"model": model.store_model(self.spec), "data": data.store_data(self.spec, keep)}
         return file.Group(facts, groups=groups | self._stored())
 

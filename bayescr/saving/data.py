@@ -10,15 +10,9 @@ import xarray as xr
 from bayescr.data import Captures
 from bayescr.data.columns import Names, as_names, find_column, group_rows
 from bayescr.data.table import Table, list_column
+from bayescr.saving import schema
 from bayescr.saving.file import Group
 from bayescr.spec.specification import Specification
-
-_ARRAYS = {
-    "on_list": ("data_row", "list"),
-    "counts": ("data_row",),
-    "stratum_codes": ("data_row",),
-    "operating": ("data_stratum", "list"),
-}
 
 
 def columns_to_store(spec: Specification, keep: Names) -> list[str]:
@@ -31,16 +25,9 @@ def columns_to_store(spec: Specification, keep: Names) -> list[str]:
 
 def store_data(spec: Specification, keep: Names) -> Group:
     data = spec.data
-    group = _store_columns(data.frame[columns_to_store(spec, keep)]).put(data._table, _ARRAYS)
-    group.facts |= {
-        "lists": data.lists,
-        "count": data.count,
-        "strata": data.strata,
-        "lost": data.lost,
-        "times": data.times,
-        "fractional": bool(data.fractional),
-        "notes": data.notes,
-    }
+    group = store_columns(data.frame[columns_to_store(spec, keep)]).put(data._table, schema.TABLE)
+    group.put(data, schema.CAPTURES)
+    group.facts |= {"fractional": bool(data.fractional), "notes": data.notes}
     return group
 
 
@@ -49,20 +36,16 @@ def restore_data(group: Group) -> Captures:
     facts, codes = group.facts, group["stratum_codes"]
     lists = zip(facts["lists"], group["on_list"].T, group["operating"].T, strict=True)
     columns = {name: list_column(on, operated, codes) for name, on, operated in lists}
-    frame = pd.DataFrame(columns | _restore_columns(group))
+    frame = pd.DataFrame(columns | restore_columns(group))
     sorted_codes, labels = group_rows(frame, facts["strata"])
     labels = labels[sorted_codes[np.unique(codes, return_index=True)[1]]]
     data = object.__new__(Captures)
     data.__setstate__(
         {
-            "lists": tuple(facts["lists"]),
-            "count": facts["count"],
-            "strata": tuple(facts["strata"]),
-            "lost": facts.get("lost"),  # Earlier files have none.
-            "times": facts.get("times"),
+            **group.get(schema.CAPTURES),
             "fractional": facts["fractional"],
             "reading": (),
-            "_table": Table(frame=frame, stratum_labels=labels, **group.get(_ARRAYS)),
+            "_table": Table(frame=frame, stratum_labels=labels, **group.get(schema.TABLE)),
             "_remarks": tuple(facts["notes"]),
         }
     )
@@ -71,18 +54,18 @@ def restore_data(group: Group) -> Captures:
 
 def store_table(table: pd.DataFrame) -> Group:
     """A table of results, whose index holds labels and is kept."""
-    group = _store_columns(table.reset_index(names="index"))
+    group = store_columns(table.reset_index(names="index"))
     group.facts |= {"index_name": table.index.name, "attrs": table.attrs}
     return group
 
 
 def restore_table(group: Group) -> pd.DataFrame:
-    table = pd.DataFrame(_restore_columns(group)).set_index("index")
+    table = pd.DataFrame(restore_columns(group)).set_index("index")
     table.index.name, table.attrs = group.facts["index_name"], group.facts["attrs"]
     return table
 
 
-def _store_columns(frame: pd.DataFrame) -> Group:
+def store_columns(frame: pd.DataFrame) -> Group:
     group = Group({"columns": []})
     for place, name in enumerate(frame.columns):
         facts, values = _store_column(frame[name])
@@ -91,7 +74,7 @@ def _store_columns(frame: pd.DataFrame) -> Group:
     return group
 
 
-def _restore_columns(group: Group) -> dict[str, Any]:
+def restore_columns(group: Group) -> dict[str, Any]:
     return {
         facts["name"]: _restore_column(facts, group[f"column_{place}"])
         for place, facts in enumerate(group.facts["columns"])

@@ -5,21 +5,11 @@ from typing import Any
 import xarray as xr
 
 from bayescr.saving.file import Group
-
-DRAWS = {
-    "theta": ("sample", "variable"),
-    "log_prior": ("sample", "prior_term"),
-    "expected": ("sample", "data_stratum"),
-    "rate": ("sample", "data_stratum"),
-    "ratio": ("sample",),
-    "missed": ("sample", "data_stratum"),
-    "excess": ("sample", "data_stratum"),
-}
+from bayescr.saving.schema import DRAWS
 
 
 def store_draws(posterior: Any) -> Group:
     facts = {"chains": int(posterior.chains), "random_seed": int(posterior.random_seed)}
-    facts["evidence"] = posterior._evidence
     statistics = {name: xr.Variable("sample", x) for name, x in posterior.statistics.items()}
     quality = {name: xr.Variable((), float(x)) for name, x in posterior.quality.items()}
     groups = {"statistics": Group(arrays=statistics), "quality": Group(arrays=quality)}
@@ -31,7 +21,6 @@ def restore_draws(group: Group) -> dict[str, Any]:
     return group.get(DRAWS) | {
         "chains": group.facts["chains"],
         "random_seed": group.facts["random_seed"],
-        "_evidence": group.facts.get("evidence", "none"),
         "statistics": {name: statistics[name] for name in statistics.arrays},
         "quality": {name: float(quality[name]) for name in quality.arrays},
     }

@@ -6,20 +6,8 @@ from bayescr.inference.size.prior import SizePrior
 from bayescr.inference.target import Target
 from bayescr.saving.file import Group
 from bayescr.saving.model import restore_likelihood, store_likelihood
+from bayescr.saving.schema import BOUNDARY, ESTIMATE, SIZE_PRIOR
 from bayescr.spec.specification import Specification
-
-ESTIMATE = {
-    "point": ("variable",),
-    "covariance": ("coefficient", "other_coefficient"),
-    "free": ("coefficient",),
-    "estimated": ("coefficient",),
-}
-BOUNDARY = {
-    "space": ("coefficient", "axis"),
-    "direction": ("coefficient",),
-    "constraints": ("constraint", "axis"),
-}
-SIZE_PRIOR = {"weights": ("row",), "edges": ("edge",), "log_mass": ("run",)}
 
 
 def store_estimate(estimate: Estimate, spec: Specification) -> Group:

@@ -7,7 +7,7 @@ add a step to migrations.py, and write new fixtures beside the old ones.
 import hashlib
 import io
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -21,14 +21,12 @@ from bayescr.errors import DataError
 from bayescr.likelihoods.arrays import blocks
 from bayescr.saving.migrations import MIGRATIONS
 from bayescr.saving.paths import Location, write_file
+from bayescr.saving.schema import SPARSE, Field, facts_of, from_facts
 
-FORMAT, FORMAT_VERSION = "bayescr fit", 2
+FORMAT, FORMAT_VERSION = "bayescr fit", 3
 _ROOT = "/bayescr"
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _WORTH_COMPRESSING = 2000  # values; a compressed variable has a few kilobytes of overhead
-_ENTRIES = dict.fromkeys(["row", "col", "data"], ("entry",))  # of a sparse matrix
-
-type Dimensions = Mapping[str, tuple[str, ...]]
 
 
 @dataclass
@@ -39,23 +37,26 @@ class Group:
     arrays: dict[str, Any] = field(default_factory=dict)  # of xr.Variable
     groups: dict[str, Self] = field(default_factory=dict)
 
-    def put(self, owner: Any, dimensions: Dimensions) -> Self:
-        """Add these attributes of `owner`, leaving out any that is None."""
-        for name, dims in dimensions.items():
-            if sparse.issparse(values := getattr(owner, name)):
+    def put(self, owner: Any, fields: Sequence[Field]) -> Self:
+        """Add these facts and arrays of `owner`, leaving out any array that is None."""
+        self.facts |= facts_of(owner, fields)
+        for name, attribute, dims in (x for x in fields if isinstance(x.dims, tuple)):
+            if sparse.issparse(values := getattr(owner, attribute)):
                 entries = type(self)({"shape": values.shape})
-                self.groups[name] = entries.put(values.tocoo(), _ENTRIES)
+                self.groups[name] = entries.put(values.tocoo(), SPARSE)
             elif values is not None:
                 self.arrays[name] = xr.Variable(dims, values)
         return self
 
-    def get(self, dimensions: Dimensions) -> dict[str, Any]:
-        """Those of these arrays that were stored."""
-        found = {name: self[name] for name in dimensions if name in self.arrays}
-        for name in dimensions.keys() & self.groups.keys():
-            entries = self.groups[name]
-            at = entries["row"], entries["col"]
-            found[name] = sparse.csr_array((entries["data"], at), tuple(entries.facts["shape"]))
+    def get(self, fields: Sequence[Field]) -> dict[str, Any]:
+        """By attribute: these facts, and those of these arrays that were stored."""
+        found = from_facts(self.facts, fields)
+        for name, attribute, _ in (x for x in fields if isinstance(x.dims, tuple)):
+            if name in self.arrays:
+                found[attribute] = self[name]
+            elif entries := self.groups.get(name):
+                at, shape = (entries["row"], entries["col"]), tuple(entries.facts["shape"])
+                found[attribute] = sparse.csr_array((entries["data"], at), shape)
         return found
 
     def __getitem__(self, name: str) -> Any:

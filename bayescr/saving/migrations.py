@@ -28,4 +28,28 @@ def _from_format_1(root: Any) -> Any:
     return root
 
 
-MIGRATIONS: dict[int, Callable[[Any], Any]] = {1: _from_format_1}
+def _from_format_2(root: Any) -> Any:
+    """Its warnings were bare text, and its earlier files lack some facts."""
+    notice = {"code": "legacy", "severity": "warning", "advice": ""}
+    root.facts["notices"] = [notice | {"message": text} for text in root.facts.pop("warnings")]
+    if "draws" in root.groups:
+        evidence = "unknown" if root.facts["method"] == "external" else "none"
+        _fill(root.groups["draws"].facts, evidence=evidence)
+    model = root.groups["model"].facts
+    _fill(root.groups["data"].facts, lost=None, times=None)
+    _fill(model, latent_classes=None, incomplete=None)
+    _fill(model["area"], cluster_variances=False, empty_segments=[])
+    _fill(model["incomplete"], given=[], terms=[])
+    for coefficient in model["coefficients"]:
+        _fill(coefficient, link="logit")
+    for term in model["pooled"]:
+        _fill(term, interactions=[], acts_on=[])
+    return root
+
+
+def _fill(facts: dict[str, Any] | None, **absent: Any) -> None:
+    if facts is not None:
+        facts.update(absent | facts)
+
+
+MIGRATIONS: dict[int, Callable[[Any], Any]] = {1: _from_format_1, 2: _from_format_2}

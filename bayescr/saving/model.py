@@ -1,7 +1,5 @@
 """The model of a saved fit. Its formulas are stored as text to show, and never run again."""
 
-from collections.abc import Iterable
-from dataclasses import asdict
 from typing import Any
 
 from bayescr.data import Captures
@@ -22,37 +20,35 @@ from bayescr.likelihoods.unit.likelihood import UnitLikelihood
 from bayescr.likelihoods.unit.regression import UnitRegression
 from bayescr.likelihoods.unit.strata import DualStrata
 from bayescr.priors import Prior
+from bayescr.saving import schema
 from bayescr.saving.file import Group
 from bayescr.spec.coefficients import Coefficient
 from bayescr.spec.specification import Specification
 from bayescr.spec.structure import AreaSample, Incomplete, PooledTerm, Traits
 
 LIKELIHOODS: dict[str, Any] = {
-    kind.stored.kind: kind
-    for kind in (
-        *(UnitLikelihood, ConditionalLikelihood, TableLikelihood, UnitRegression),
-        *(CoverageLikelihood, DualStrata),
-        *(Bernoulli, Profiles, Classes, Mixture),
-        *(Poisson, Geometric, NegativeBinomial, Chao, Zelterman),
-    )
+    "unit": UnitLikelihood,
+    "conditional": ConditionalLikelihood,
+    "table": TableLikelihood,
+    "regression": UnitRegression,
+    "coverage": CoverageLikelihood,
+    "dual_strata": DualStrata,
+    "bernoulli": Bernoulli,
+    "profiles": Profiles,
+    "classes": Classes,
+    "mixture": Mixture,
+    "poisson": Poisson,
+    "geometric": Geometric,
+    "negative binomial": NegativeBinomial,
+    "chao": Chao,
+    "zelterman": Zelterman,
 }
-EFFECTS = {
-    "index": ("row",),
-    "contrasts": ("direction", "list"),
-    "variances": ("direction", "scale"),
-    "basis": ("level", "basis_column"),
-    "reach": ("list", "predictor"),
+_KINDS = {make: kind for kind, make in LIKELIHOODS.items()}
+STRUCTURES = {
+    schema.Field("area", "area"): (AreaSample, schema.AREA),
+    schema.Field("traits", "traits"): (Traits, schema.TRAITS),
+    schema.Field("incomplete", "incomplete"): (Incomplete, schema.INCOMPLETE),
 }
-STRUCTURES = {"area": AreaSample, "traits": Traits, "incomplete": Incomplete}
-MODEL_ARRAYS = {
-    "row_of": ("data_row",),
-    "to_user": ("reported", "coefficient"),
-    "cluster": ("row",),
-    "layer": ("row",),
-    "prior_covariance": ("coefficient", "other_coefficient"),
-}
-MODEL_FACTS = ("family", "title", "terms", "assumption", "columns", "options", "estimator", "call")
-COEFFICIENT_FACTS = ("name", "group", "scale", "owner", "spread", "latent", "nonnegative", "entry")
 
 
 def cannot_save(value: object) -> DataError:
@@ -61,10 +57,7 @@ def cannot_save(value: object) -> DataError:
 
 def store_likelihood(likelihood: Likelihood) -> Group:
     if (view := likelihood.pooled) is not None:
-        terms = {
-            f"term_{t}": Group({"levels": x.levels}).put(x, EFFECTS)
-            for t, x in enumerate(view.terms)
-        }
+        terms = {f"term_{t}": Group().put(x, schema.EFFECTS) for t, x in enumerate(view.terms)}
         return Group(
             {"kind": "pooled"}, groups={"base": store_likelihood(likelihood.unpooled), **terms}
         )
@@ -73,68 +66,63 @@ def store_likelihood(likelihood: Likelihood) -> Group:
 
 def _store(part: Any) -> Group:
     """A likelihood, or a response."""
-    stored = part.stored
-    # What a subclass adds would be lost without a word.
-    if stored is None or type(part) not in LIKELIHOODS.values():
+    if type(part) not in _KINDS:  # what a subclass adds would be lost without a word
         raise cannot_save(part)
-    facts = {"kind": stored.kind, **{name: getattr(part, name) for name in stored.others}}
-    groups = {name: _store(getattr(part, name)) for name in stored.parts}
-    return Group(facts, groups=groups).put(part, stored.arrays)
+    fields = schema.LIKELIHOODS[kind := _KINDS[type(part)]]
+    groups = {x.stored: _store(getattr(part, x.attribute)) for x in fields if x.dims == schema.PART}
+    return Group({"kind": kind}, groups=groups).put(part, fields)
 
 
 def restore_likelihood(group: Group) -> Likelihood:
-    if group.facts["kind"] == "pooled":
+    if (kind := group.facts["kind"]) == "pooled":
         terms = (group.groups[f"term_{t}"] for t in range(len(group.groups) - 1))
-        effects = tuple(Effects(**x.facts, **x.get(EFFECTS)) for x in terms)
+        effects = tuple(Effects(**x.get(schema.EFFECTS)) for x in terms)
         return Pooled(restore_likelihood(group.groups["base"]), effects)
-    make = LIKELIHOODS[group.facts["kind"]]
-    parts = {name: restore_likelihood(group.groups[name]) for name in make.stored.parts}
-    return make(
-        **parts, **group.get(make.stored.arrays), **_frozen(group.facts, make.stored.others)
-    )
+    fields = schema.LIKELIHOODS[kind]
+    parts = {
+        x.attribute: restore_likelihood(group.groups[x.stored])
+        for x in fields
+        if x.dims == schema.PART
+    }
+    return LIKELIHOODS[kind](**parts, **group.get(fields))
 
 
 def store_model(spec: Specification) -> Group:
-    facts = {name: getattr(spec, name) for name in (*MODEL_FACTS, "latent_classes")}
+    facts: dict[str, Any] = {
+        field.stored: (part := getattr(spec, field.attribute)) and schema.facts_of(part, fields)
+        for field, (_, fields) in STRUCTURES.items()
+    }
     facts["coefficients"] = [
-        {name: getattr(coefficient, name) for name in (*COEFFICIENT_FACTS, "link")}
+        schema.facts_of(coefficient, schema.COEFFICIENT)
         | {"default": coefficient.default_prior.to_dict()}  # a later release's may differ
         for coefficient in spec.coefficients
     ]
-    facts |= {name: (part := getattr(spec, name)) and asdict(part) for name in STRUCTURES}
-    facts["pooled"] = [asdict(term) for term in spec.pooled]
+    facts["pooled"] = [schema.facts_of(term, schema.POOLED_TERM) for term in spec.pooled]
     facts["priors"] = {key: prior.to_dict() for key, prior in spec.priors.items()}
     group = Group(facts, groups={"likelihood": store_likelihood(spec.likelihood)})
-    return group.put(spec, MODEL_ARRAYS)
+    return group.put(spec, schema.MODEL)
 
 
 def restore_model(group: Group, data: Captures) -> Specification:
     facts = group.facts
     structures = {
-        name: make(**_frozen(part, part))
-        for name, make in STRUCTURES.items()
-        if (part := facts.get(name))
+        field.attribute: make(**schema.from_facts(part, fields))
+        for field, (make, fields) in STRUCTURES.items()
+        if (part := facts[field.stored])
     }
+    coefficients = (
+        Coefficient(
+            **schema.from_facts(x, schema.COEFFICIENT), default=Prior.from_dict(x["default"])
+        )
+        for x in facts["coefficients"]
+    )
+    terms = (PooledTerm(**schema.from_facts(x, schema.POOLED_TERM)) for x in facts["pooled"])
     return Specification(
         data=data,
         likelihood=restore_likelihood(group.groups["likelihood"]),
-        coefficients=tuple(
-            Coefficient(
-                **_frozen(x, COEFFICIENT_FACTS),
-                default=Prior.from_dict(x["default"]),
-                link=x.get("link", "logit"),
-            )
-            for x in facts["coefficients"]
-        ),
+        coefficients=tuple(coefficients),
         priors={key: Prior.from_dict(prior) for key, prior in facts["priors"].items()},
-        **_frozen(facts, MODEL_FACTS),
-        latent_classes=facts.get("latent_classes"),
+        pooled=tuple(terms),
         **structures,
-        pooled=tuple(PooledTerm(**_frozen(term, term)) for term in facts["pooled"]),
-        **group.get(MODEL_ARRAYS),
+        **group.get(schema.MODEL),
     )
-
-
-def _frozen(facts: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
-    """JSON has made lists of the tuples."""
-    return {x: tuple(facts[x]) if isinstance(facts[x], list) else facts[x] for x in names}

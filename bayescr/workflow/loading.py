@@ -1,13 +1,15 @@
 """Loading a saved fit."""
 
 from dataclasses import replace
+from typing import Any
 
 from bayescr.errors import DataError
 from bayescr.families import latent_class, loglinear, rasch
-from bayescr.notices import Notice
 from bayescr.results.average import ModelAverage
 from bayescr.results.coverage.point import CoverageFit
 from bayescr.results.coverage.posterior import CoveragePosterior
+from bayescr.results.derived.held import Held
+from bayescr.results.derived.size_estimate import SizeEstimate
 from bayescr.results.dual import FITS
 from bayescr.results.point import PointFit
 from bayescr.results.pooled import PooledFit
@@ -27,38 +29,39 @@ _REBUILDS: dict[str, Rebuild] = {
 }
 
 
-def load(path: Location) -> Result:
+def load(path: Location) -> Any:
     """The result that `save` wrote, in this release or an earlier one.
 
     Nothing in the file is run, its formulas included, so a loaded fit cannot give capture
-    probabilities for new rows. Its `warnings` are kept, and not given again.
+    probabilities for new rows. Its `notices` are kept, and not given again.
 
     Parameters
     ----------
     path : str or Path
-        A netCDF file from `Result.save`.
+        A netCDF file from `SizeResult.save`.
 
     Returns
     -------
-    PointFit or Posterior
-        Of the kind that was saved.
+    SizeResult
+        A fit of the kind that was saved, or else a `SizeEstimate`.
 
     Raises
     ------
     DataError
         If the file is cut off, damaged, not a saved fit, or in a newer format.
     """
-    from bayescr.saving import data, file, model
+    from bayescr.saving import data, file, model, sizes
 
     root = file.read(path)
     try:
+        if root.facts["kind"] == SizeEstimate.kind:
+            return SizeEstimate(Held.restored(root))
         kind, facts = KINDS[root.facts["kind"]], root.facts
         spec = model.restore_model(root.groups["model"], data.restore_data(root.groups["data"]))
         if spec.likelihood.unpooled.table or spec.latent_classes:  # which have no formula
             spec = replace(spec, rebuild=_REBUILDS.get(spec.family))
         own = kind._restored(root.groups, spec)
-        raised = tuple(Notice("legacy", text) for text in facts["warnings"])
-        return kind(spec, facts["method"], raised, **own)
+        return kind(spec, facts["method"], sizes.restore_notices(root), **own)
     except (LookupError, TypeError, ValueError) as error:
         raise DataError(
             f"{path} holds a fit that this release of bayescr does not know. Upgrade bayescr, or "

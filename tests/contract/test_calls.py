@@ -32,12 +32,13 @@ TAKES_NO_MODEL = {
     ),
     "returned by functions under contract": "ManyFits PriorPredictive Study",
     "takes a table": "write_table",
+    "takes numbers; see results/test_size_estimate.py": "SizeEstimate",
     "not callable": "__version__ plots",
     "undocumented, for the package's own parts": "by_stratum details fitted_likelihood "
     "group_draws cautioned kind linear logits missed_under on_ratio point sizes "
     "sizes_by_name thetas thetas_at_limit at_ratio_one usual_intervals",
 }
-BASES = (bcr.Model, bcr.Result, bcr.PointFit, bcr.Posterior)
+BASES = (bcr.Model, bcr.SizeResult, bcr.Result, bcr.PointFit, bcr.Posterior)
 
 
 def marks(name):

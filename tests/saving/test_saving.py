@@ -12,12 +12,14 @@ import pandas as pd
 import pytest
 import xarray as xr
 from pandas.testing import assert_frame_equal
-from saved_examples import RESULTS, figures, result, units
+from saved_examples import RESULTS, SIZES, figures, result, schema_names, units
 from support import quietly
 
 import bayescr as bcr
-from bayescr.results import average
-from bayescr.saving import draws, estimate
+from bayescr.results.derived.forms import FORMS
+from bayescr.results.derived.held import Held
+from bayescr.results.summary import Summary
+from bayescr.saving import estimate, schema
 from bayescr.saving import file as saving_file
 from bayescr.saving import model as saving_model
 from bayescr.saving.data import restore_data, store_data
@@ -31,6 +33,14 @@ SAVED = Path(__file__).parent / "saved"
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "fit.nc"
+
+
+def fixture(name):
+    return saving_file.read(SAVED / f"format-{saving_file.FORMAT_VERSION}" / f"{name}.nc")
+
+
+def names_in(group):
+    return {*group.facts}, {*group.arrays}, {x: names_in(own) for x, own in group.groups.items()}
 
 
 def reloaded(fit, path, **options):
@@ -52,6 +62,20 @@ def test_a_loaded_fit_says_all_that_the_original_does(name, path):
     elif name not in ("mode", "ranges"):
         assert_frame_equal(bcr.dependence_sensitivity(loaded), bcr.dependence_sensitivity(fit))
     assert figures(reloaded(loaded, path)) == figures(fit)
+    assert names_in(saving_file.read(path)) == names_in(fixture(name))
+
+
+@pytest.mark.parametrize("name", SIZES)
+def test_sizes_load_as_an_estimate_that_says_the_same(name, path):
+    loaded = reloaded(sizes := result(name), path)
+    assert type(loaded) is bcr.SizeEstimate
+    assert (loaded.label, loaded.notices) == (sizes.label, sizes.notices)
+    assert_frame_equal(loaded.population_size(), sizes.population_size(), rtol=1e-9)
+    kept = [x for x in sizes.summary().sections if x[0] != "Completeness of the lists"]
+    assert repr(loaded) == Summary(sizes.summary().title, kept)
+    assert names_in(saving_file.read(path)) == names_in(fixture(name))
+    assert repr(reloaded(loaded, path)) == repr(loaded)
+    assert b"SECRET" not in path.read_bytes()
 
 
 @pytest.mark.parametrize("name", ["conditional", "boundary"])
@@ -74,7 +98,7 @@ def test_subgroups_and_refits_work_after_loading(name, path):
 
 def test_the_tables_of_an_average_survive(path):
     loaded = reloaded(result("average"), path)
-    for name in average.TABLES:
+    for name in ("models", "inclusion", "scale_sensitivity", "modes"):
         assert_frame_equal(getattr(loaded, name), getattr(result("average"), name))
     assert loaded.scale_sensitivity.attrs == {"level": 0.95}
 
@@ -190,7 +214,8 @@ def test_a_bad_file_gets_a_clear_error(spoil, message, path):
 
 def test_an_earlier_format_passes_through_its_migrations(path, monkeypatch):
     def migrate(root):
-        return replace(root, facts=root.facts | {"warnings": ["migrated"]})
+        notice = {"code": "legacy", "severity": "warning", "message": "migrated", "advice": ""}
+        return replace(root, facts=root.facts | {"notices": [notice]})
 
     result("petersen").save(path)
     monkeypatch.setitem(saving_file.MIGRATIONS, saving_file.FORMAT_VERSION, migrate)
@@ -200,47 +225,73 @@ def test_an_earlier_format_passes_through_its_migrations(path, monkeypatch):
 
 def test_the_format_covers_every_field():
     """If this fails, a class has changed: store the new field, in a new version of the format."""
-    base, model = {"spec", "method", "warnings"}, saving_model
-    drawn = {*base, *draws.DRAWS, "chains", "random_seed", "statistics", "quality"}
+
+    def held(rows, *others):
+        return {*(x.attribute for x in rows), *others}
+
+    base, model = {"spec", "method", "_raised"}, saving_model
+    drawn = held(schema.DRAWS, *base, "chains", "random_seed", "statistics", "quality")
+    remade = ["encode", "rebuild"]
     stored = {
-        Specification: {*model.MODEL_ARRAYS, *model.MODEL_FACTS, *model.STRUCTURES}
-        | {
-            "data",
-            "likelihood",
-            "coefficients",
-            "priors",
-            "encode",
-            "rebuild",
-            "pooled",
-            "latent_classes",
-        },
-        coefficients.Coefficient: {*model.COEFFICIENT_FACTS, "default", "link"},
-        estimate.Estimate: {
-            *estimate.ESTIMATE,
-            "target",
-            "boundary",
-            "rivals",
-        },  # those as warnings
+        Specification: held([*schema.MODEL, *model.STRUCTURES], *remade)
+        | {"data", "likelihood", "coefficients", "priors", "pooled"},
+        coefficients.Coefficient: held(schema.COEFFICIENT, "default"),
+        model.PooledTerm: held(schema.POOLED_TERM),
+        model.Effects: held(schema.EFFECTS, "fresh"),  # only new rows are fresh
+        estimate.Estimate: held(schema.ESTIMATE, "target", "boundary", "rivals"),  # as warnings
         estimate.Target: {"likelihood", "priors", "size_term"},
-        estimate.Boundary: set(estimate.BOUNDARY),
-        estimate.SizePrior: set(estimate.SIZE_PRIOR),
+        estimate.Boundary: held(schema.BOUNDARY),
+        estimate.SizePrior: held(schema.SIZE_PRIOR),
         loading.KINDS["chapman"]: {*base, "estimate"},
-        loading.KINDS["pooled"]: {*base, "estimate", "nodes"},
-        model.Effects: {*model.EFFECTS, "levels", "fresh"},  # only new rows are fresh
+        loading.KINDS["pooled"]: held(schema.POOLED_FIT, *base, "estimate"),
         bcr.Posterior: drawn,
-        bcr.ModelAverage: {*drawn, *average.TABLES, "weighting"},
-    } | {
-        x: {*x.stored.arrays, *x.stored.others, *x.stored.parts} for x in model.LIKELIHOODS.values()
+        bcr.ModelAverage: held([*schema.AVERAGE, *schema.AVERAGE_TABLES], *drawn),
+        bcr.Notice: held(schema.NOTICE),
+        Held: held(schema.SIZES, "form", "groups", "notices", "sections"),
     }
+    stored |= {make: held(rows) for make, rows in model.STRUCTURES.values()}
+    stored |= {x: held(schema.LIKELIHOODS[kind]) for kind, x in model.LIKELIHOODS.items()}
+    stored |= {x: held(schema.FORMS[kind]) for kind, x in FORMS.items()}
+    stored[FORMS["moments"]] |= {"on_ratio"}
     stored[model.Profiles] |= {"complete"}  # set only within EM
     stored[model.Classes] |= {"within", "counted"}  # set only while results are divided
     assert {kind: {field.name for field in fields(kind)} for kind in stored} == stored
 
 
+def test_the_stored_names_are_frozen():
+    assert schema_names() == (SAVED.parent / "stored_names.txt").read_text().splitlines()
+
+
+def test_an_attribute_is_stored_under_the_name_that_the_schema_gives():
+    rows = [schema.Field("old", "new"), schema.Field("layer", "design_stratum", ("row",))]
+    group = saving_file.Group().put(SimpleNamespace(new=1, design_stratum=[4]), rows)
+    assert (group.facts, list(group.arrays)) == ({"old": 1}, ["layer"])
+    assert group.get(rows) == {"new": 1, "design_stratum": [4]}
+
+
+def test_notices_keep_their_parts_and_earlier_warnings_are_legacy(path):
+    own = (bcr.Notice("misfit", "Wrong.", "Mend it."), bcr.Notice("other", "So.", severity="info"))
+    fit = replace(result("logistic"), _raised=own)
+    assert reloaded(fit, path).notices == (*own, bcr.Notice("data_note", "Simulated.", "", "info"))
+    for folder in ("format-1", "format-2"):
+        old = bcr.load(SAVED / folder / "boundary.nc")
+        assert {x.code for x in old.notices if x.severity == "warning"} == {"legacy"}
+
+
+@pytest.mark.parametrize(("method", "evidence"), [("external", "unknown"), ("importance", "none")])
+def test_format_2_does_not_say_whether_evidence_was_added(method, evidence, path, monkeypatch):
+    with monkeypatch.context() as earlier:
+        earlier.setattr(saving_file, "FORMAT_VERSION", 2)
+        root = saving_file.read(SAVED / "format-2" / "posterior.nc")
+        root.facts["method"] = method
+        saving_file.write(path, root, {})
+    assert bcr.load(path)._evidence == evidence
+
+
 def test_the_current_format_has_a_fixture_of_each_kind():
     folder = SAVED / f"format-{saving_file.FORMAT_VERSION}"
     kinds = {saving_file.read(file).facts["kind"] for file in folder.glob("*.nc")}
-    assert kinds == set(loading.KINDS)
+    assert kinds == {*loading.KINDS, "sizes"}
 
 
 @pytest.mark.parametrize("file", sorted(SAVED.glob("*/*.nc")), ids=lambda file: file.stem)

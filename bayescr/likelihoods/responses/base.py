@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from bayescr.likelihoods.arrays import Floats, Ints
-from bayescr.likelihoods.base import Cone, Stored, Tally
+from bayescr.likelihoods.base import Cone, Tally
 from bayescr.likelihoods.rows import Sample, all_profiles
 from bayescr.likelihoods.views import CountView, RangeView
 
@@ -27,7 +27,6 @@ class Response(ABC):
     seen. `order` is the number of derivatives wanted.
     """
 
-    stored: ClassVar[Stored | None] = None
     has_expected_information: ClassVar[bool] = True  # if not, the observed one serves
 
     power: Floats | None = None  # (rows,): each unit's weight in the likelihood

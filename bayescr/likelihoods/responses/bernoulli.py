@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.special import expit
 
 from bayescr.likelihoods.arrays import Bools, Floats, Ints, sum_by
-from bayescr.likelihoods.base import Cone, Stored, Tally
+from bayescr.likelihoods.base import Cone, Tally
 from bayescr.likelihoods.responses import expectations, limits
 from bayescr.likelihoods.responses.base import Log, Response
 from bayescr.likelihoods.responses.simulation import draw_losses, draw_profiles
@@ -44,12 +44,6 @@ class Bernoulli(Response):
     With `behavior`, a last predictor, the same in every row, is added after a first capture.
     A unit that is lost at a capture meets no later list. Its chance of being seen is unchanged.
     """
-
-    stored: ClassVar[Stored] = Stored(
-        "bernoulli",
-        {"offset": ("own_row", "list"), "power": ("own_row",), "loss": ("list",)},
-        ("lists", "behavior"),
-    )
 
     lists: int
     offset: Floats | None = None  # (rows, lists)

@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from bayescr.errors import DataError
 from bayescr.likelihoods.arrays import Bools, Floats, Ints, log_sum
-from bayescr.likelihoods.base import Stored, Tally
+from bayescr.likelihoods.base import Tally
 from bayescr.likelihoods.responses.base import Log, Response
 from bayescr.likelihoods.rows import Sample
 
@@ -39,11 +39,6 @@ class Classes(Response):
     """
 
     has_expected_information: ClassVar[bool] = False
-    stored: ClassVar[Stored] = Stored(
-        "classes",
-        {"possible": ("row", "class"), "profile": ("list", "row"), "lost": ("row",)},
-        parts=("inner",),
-    )
 
     inner: Response  # has a row for each row and class
     possible: Bools

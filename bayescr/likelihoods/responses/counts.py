@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import betainc, expit, exprel, gammainc, gammaln, log_expit
 
 from bayescr.likelihoods.arrays import Floats, Ints, blocks
-from bayescr.likelihoods.base import Cone, Stored, Tally
+from bayescr.likelihoods.base import Cone, Tally
 from bayescr.likelihoods.responses.base import Log, Response
 from bayescr.likelihoods.rows import Sample
 
@@ -152,8 +152,6 @@ def of_one_predictor(value: Floats, gradient: Any = 0.0, hessian: Any = 0.0) -> 
 class Poisson(Counts):
     """y has the mass λ^y / y!."""
 
-    stored: ClassVar[Stored] = Stored("poisson", {}, ("top",))
-
     def log_mass(self, eta: Floats, times: Ints) -> Floats:
         return times * eta - gammaln(times + 1)
 
@@ -180,8 +178,6 @@ class Poisson(Counts):
 @dataclass(frozen=True, eq=False)
 class Geometric(Counts):
     """y has the mass (λ / (1 + λ))^y, so that of being seen is λ."""
-
-    stored: ClassVar[Stored] = Stored("geometric", {}, ("top",))
 
     def log_mass(self, eta: Floats, times: Ints) -> Floats:
         return times * log_expit(eta)
@@ -231,7 +227,6 @@ class NegativeBinomial(Counts):
     product stays exact on the way to α = 0 and to α = ∞, where the search may have to go.
     """
 
-    stored: ClassVar[Stored] = Stored("negative binomial", {}, ("top",))
     has_expected_information: ClassVar[bool] = False  # `expected` leaves out the far tail
     has_ridge: ClassVar[bool] = True
 

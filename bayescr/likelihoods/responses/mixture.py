@@ -9,7 +9,6 @@ import numpy as np
 from scipy.special import softmax
 
 from bayescr.likelihoods.arrays import BLOCK, Floats, Ints, blocks, log_sum
-from bayescr.likelihoods.base import Stored
 from bayescr.likelihoods.responses.base import Log, Response
 from bayescr.likelihoods.responses.bernoulli import Bernoulli, Logits
 from bayescr.likelihoods.responses.histories import MANY_PREDICTORS, Histories, histories
@@ -62,15 +61,6 @@ class Mixture(Response):
     """
 
     has_expected_information: ClassVar[bool] = False
-    stored: ClassVar[Stored] = Stored(
-        "mixture",
-        {
-            "shifts": ("node", "shifted", "extra"),
-            "tilts": ("node", "extra"),
-            "log_weights": ("node",),
-        },
-        parts=("inner",),
-    )
 
     inner: Bernoulli
     shifts: Floats  # (classes, 1 or lists, m)

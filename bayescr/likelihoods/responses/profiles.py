@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
 from bayescr.likelihoods.arrays import BLOCK, CERTAIN, Bools, Floats, Ints
-from bayescr.likelihoods.base import Cone, Stored, Tally
+from bayescr.likelihoods.base import Cone, Tally
 from bayescr.likelihoods.responses.base import Log, Response
 from bayescr.likelihoods.rows import Sample, all_profiles, profile_numbers
 
@@ -36,15 +36,6 @@ class Profiles(Response):
     A unit's profile is recorded with the idle lists' bits cleared, so an observable cell sums the
     profiles that it could be, and the profiles recorded as 0 are missed.
     """
-
-    stored: ClassVar[Stored] = Stored(
-        "profiles",
-        {
-            "columns": ("cell", "column"),
-            "operating": ("own_row", "list"),
-            "offset": ("own_row", "cell"),
-        },
-    )
 
     columns: Floats  # (profiles, k)
     operating: Bools  # (rows, lists)

@@ -13,12 +13,10 @@ from scipy.special import expit, log_expit
 
 from bayescr.errors import DataError
 from bayescr.likelihoods.arrays import CERTAIN, Bools, Floats, Ints
-from bayescr.likelihoods.base import Cone, Stored
+from bayescr.likelihoods.base import Cone
 from bayescr.likelihoods.responses import counts, limits
 from bayescr.likelihoods.responses.base import Log
 from bayescr.likelihoods.responses.counts import Counted, of_one_predictor
-
-_ARRAYS = {"often": ("own_row",), "offset": ("own_row",)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,8 +95,6 @@ def _recorded_graph(eta: Any, data: Mapping[str, Any]) -> Any:
 class Zelterman(OnceOrTwice):
     """Every unit has the Poisson odds of being missed, 1 / (e^λ − 1)."""
 
-    stored: ClassVar[Stored] = Stored("zelterman", _ARRAYS, ("top",))
-
     def missed(self, state: Floats, order: int) -> Log:
         value, slope, _ = counts.log_expm1(state[..., 0] + np.log(2), 1)
         # At a boundary λ is astronomical, and its slope would swamp the odds of zero.
@@ -114,8 +110,6 @@ class Zelterman(OnceOrTwice):
 @dataclass(frozen=True, eq=False)
 class Chao(OnceOrTwice):
     """A unit seen once or twice hides 1 / (λ + λ²/2) others, and the rest hide none."""
-
-    stored: ClassVar[Stored] = Stored("chao", _ARRAYS, ("top",))
 
     @property
     def hiding(self) -> Bools:

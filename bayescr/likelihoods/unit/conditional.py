@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
 from bayescr.likelihoods.arrays import Floats, Ints, sum_by, with_total
-from bayescr.likelihoods.base import Stored
 from bayescr.likelihoods.rows import Cells, Missed
 from bayescr.likelihoods.unit.likelihood import UnitLikelihood
 
@@ -21,10 +20,6 @@ class ConditionalLikelihood(UnitLikelihood):
     likelihood is then the logistic regression of the census on the area sample, and only the
     census-only rows hide missed units. What differs is the point estimate, Σ 1/p over the census.
     """
-
-    stored: ClassVar[Stored] = Stored(
-        "conditional", UnitLikelihood.stored.arrays, ("behavior", "census")
-    )
 
     census: int = 1  # its position among the two lists
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, NoReturn, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from bayescr.errors import DataError
 from bayescr.likelihoods.arrays import Floats, Ints, sum_by, with_total
-from bayescr.likelihoods.base import Stored, Tally
+from bayescr.likelihoods.base import Tally
 from bayescr.likelihoods.rows import Cells, Sample
 from bayescr.likelihoods.unit.likelihood import UnitLikelihood
 
@@ -27,16 +27,6 @@ class CoverageLikelihood(UnitLikelihood):
 
     An *entry* is what one cluster gives to one row.
     """
-
-    stored: ClassVar[Stored] = Stored(
-        "coverage",
-        {
-            **UnitLikelihood.stored.arrays,
-            **dict.fromkeys(["entry_row", "entry_cluster", "amount", "square"], ("entry",)),
-            **dict.fromkeys(["layer", "copies"], ("cluster",)),
-        },
-        ("behavior", "clustered"),
-    )
 
     entry_row: Ints = field(kw_only=True)
     entry_cluster: Ints = field(kw_only=True)

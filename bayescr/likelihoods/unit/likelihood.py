@@ -7,7 +7,7 @@ the cost grows with the number of lists, not of profiles.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import expit, xlogy
@@ -20,7 +20,6 @@ from bayescr.likelihoods.base import (
     Evaluation,
     Graph,
     Likelihood,
-    Stored,
     Tally,
 )
 from bayescr.likelihoods.responses import expectations, limits
@@ -49,21 +48,6 @@ class UnitLikelihood(Likelihood):
     With `behavior`, the last parameter acts on no list, but is added to every logit after a unit's
     first capture; its column holds ones.
     """
-
-    stored: ClassVar[Stored] = Stored(
-        "unit",
-        {
-            "covariates": ("design_column", "row"),
-            "column": ("parameter",),
-            "acts_on": ("parameter", "list"),
-            "profile": ("list", "row"),
-            "weights": ("row",),
-            "stratum": ("row",),
-            "offset": ("list", "row"),
-            "power": ("row",),
-        },
-        ("behavior",),
-    )
 
     covariates: Floats
     column: Ints

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import xlogy
 
 from bayescr.likelihoods.arrays import BLOCK, Bools, Floats, Ints, blocks, distinct
-from bayescr.likelihoods.base import EVERY, Cone, Derivatives, Evaluation, Stored, Tally
+from bayescr.likelihoods.base import EVERY, Cone, Derivatives, Evaluation, Tally
 from bayescr.likelihoods.lookup import Lookup, by_row
 from bayescr.likelihoods.regression import Regression, RegressionOnRecords
 from bayescr.likelihoods.responses.base import Response
@@ -24,22 +24,6 @@ class PatternTally(Tally):
 @dataclass(frozen=True, eq=False)
 class UnitRegression(Regression):
     """Rows of one *pattern* differ in their records alone, so they are evaluated together."""
-
-    stored: ClassVar[Stored] = Stored(
-        "regression",
-        {
-            "by_pattern": ("pattern_number", "predictor", "parameter"),
-            "pattern": ("row",),
-            "by_list": ("pooled_on", "predictor"),
-            "profile": ("list", "row"),
-            "weights": ("row",),
-            "stratum": ("row",),
-            "landmarks": ("landmark", "parameter"),
-            "lost": ("row",),
-            "times": ("row",),
-        },
-        parts=("response",),
-    )
 
     response: Response
     by_pattern: Floats  # the loadings; every pattern has a row

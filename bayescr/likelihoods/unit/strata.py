@@ -18,7 +18,6 @@ from bayescr.likelihoods.base import (
     Evaluation,
     Graph,
     Likelihood,
-    Stored,
     Tally,
 )
 from bayescr.likelihoods.responses import expectations
@@ -37,15 +36,6 @@ class DualStrata(Likelihood):
     Whatever has an axis of parameters beside one of rows or parameters is left to `joint`.
     """
 
-    stored: ClassVar[Stored] = Stored(
-        "dual_strata",
-        {
-            "profile": ("list", "row"),
-            "weights": ("row",),
-            "stratum": ("row",),
-            "limits": ("list", "own_stratum"),
-        },
-    )
     behavior: ClassVar[bool] = False
 
     profile: Bools

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import splu
 from bayescr.data.columns import TOTAL, group_rows
 from bayescr.errors import DataError, listing
 from bayescr.likelihoods.arrays import Floats
+from bayescr.notices import Notice
 from bayescr.results.summary import Section
 
 ONE = pd.Index([TOTAL], dtype=object)
@@ -114,6 +115,19 @@ def _is_correlation(matrix: Any) -> bool:
     except RuntimeError:
         return False
     return bool((found.perm_r == found.perm_c).all() and (found.U.diagonal() > 0).all())
+
+
+def about_row(row: pd.Series) -> tuple[str | None, str | None, list[Notice]]:
+    """Its label, assumption and notices, from the `attrs` of its table."""
+    about, name = row.attrs, row.name
+    label = about["label"].format(*name) if "label" in about and isinstance(name, tuple) else name
+    assumed = about.get("assumed")
+    notices = [Notice(**x) for x in about.get("notices", ())]
+    if caution := about.get("cautions", {}).get(name):
+        notices.append(Notice("estimator_caution", f"{name}: {caution}."))
+    notices += [Notice("data_note", x, severity="info") for x in about.get("notes", ())]
+    assumed = assumed.get(name) if isinstance(assumed, Mapping) else assumed
+    return None if label is None else _text(label), assumed, notices
 
 
 def sections(given: Mapping[str, Any] | None) -> tuple[Section, ...]:

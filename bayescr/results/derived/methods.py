@@ -23,7 +23,7 @@ from bayescr.results.derived.denominators import (
 from bayescr.results.derived.forms import form_of
 from bayescr.results.derived.held import Held, groups_of
 from bayescr.results.derived.joint import Drawn, GroupSizes
-from bayescr.results.derived.tables import Numbers
+from bayescr.results.derived.tables import Labelled, Numbers
 from bayescr.results.summary import Section, Summary, by_group, headline
 from bayescr.saving.paths import Location
 
@@ -144,7 +144,8 @@ class SizeResult(ABC):
         if standard is None:
             columns = columns_of(self, by, people)
             people = arranged(self, people, columns)
-            return tables.divided(self._sizes(level, columns, interval), people, columns, per)
+            table = tables.divided(self._sizes(level, columns, interval), people, columns, per)
+            return table[:-1] if self._has_own_total and isinstance(people, Labelled) else table
         if interval:
             raise DataError(f"{min(interval)}= does not apply to standardised rates. Leave it out.")
         joint, index, weights = standardised(self, by, people, standard)
@@ -307,6 +308,11 @@ class SizeResult(ABC):
     def _frame(self) -> pd.DataFrame:
         """Rows whose columns can divide it."""
         return pd.DataFrame({name: self._group_sizes(()).labels for name in self._usual})
+
+    @property
+    def _has_own_total(self) -> bool:
+        """If it is not the groups' sum, then their denominators do not add up to its own."""
+        return False
 
     def _column(self, name: str) -> str:
         try:

@@ -145,8 +145,9 @@ class SizeEstimate(SizeResult):
         Examples
         --------
         >>> import bayescr as bcr
+        >>> years = {2021: 400, 2022: 500}
         >>> size = bcr.SizeEstimate.from_moments(
-        ...     {2021: 400, 2022: 500}, [[900, 450], [450, 1600]], label="made up", assumption="None."
+        ...     years, [[900, 450], [450, 1600]], label="made up", assumption="None."
         ... )
         >>> size.contrast("group", 2022, 2021).loc["difference", ["estimate", "se"]].tolist()
         [100.0, 40.0]
@@ -202,7 +203,7 @@ class SizeEstimate(SizeResult):
         seen = given.observed(row["observed"], given.ONE, figures[:1], "The estimate")
         figures[2:] = np.maximum(figures[2:], seen[0][0])
         form = Quoted(*seen, figures, str(row["interval"]), float(about["level"]))
-        name, assumed, notices = about.get("rows", {}).get(row.name, (str(row.name), None, ()))
+        name, assumed, notices = given.about_row(row)
         words = label or name, assumption or assumed, notices
         return cls._of(form, given.groups(given.ONE), *words, None)
 
@@ -250,15 +251,8 @@ class SizeEstimate(SizeResult):
             raise DataError("This estimate was not made from draws. See population_size().")
         return pd.DataFrame(form.with_total, columns=index)
 
-    def rates(self, denominator: tables.Numbers, **options: Any) -> pd.DataFrame:  # type: ignore[override]
-        table = super().rates(denominator, **options)
-        if self._has_own_total and not pd.api.types.is_scalar(denominator):
-            return table.drop(TOTAL) if options.get("standard") is None else table
-        return table
-
     @property
     def _has_own_total(self) -> bool:
-        """Then the groups' denominators and numbers observed do not add up to its own."""
         return isinstance(form := self._kept.form, Draws) and form.total is not None
 
     @property

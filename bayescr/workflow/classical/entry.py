@@ -40,7 +40,8 @@ def classical(
 
     A row without an estimate holds NaN, with a warning; if no row has one, `EstimationError` is
     raised. In the table's `attrs`, "failures", "left_out" and "cautions" give reasons by row,
-    "assumptions" says what each estimator assumes, and "notes" how the data were read.
+    "assumptions" says what each kind of estimator assumes ("assumed" has that by row), and "notes"
+    how the data were read. `SizeEstimate.from_row` makes a result of a row.
 
     Parameters
     ----------

@@ -20,6 +20,7 @@ def build(data: Tallies, level: float, pairs: bool | None) -> pd.DataFrame:
     rows: dict[str, tuple[float, float, float, float, str | None]] = {}
     failures, left_out, surprises, assumptions = {}, {}, {}, {}
     cautions: dict[str, str] = {}
+    assumed: dict[str, str] = {}
     for estimator in estimators(data, level, pairs):
         label = estimator.label
         try:
@@ -39,6 +40,7 @@ def build(data: Tallies, level: float, pairs: bool | None) -> pd.DataFrame:
             if said := _cautions(size, observed, lower, upper):
                 cautions[label] = "; ".join(said)
         assumptions[estimator.family] = ASSUMPTIONS[estimator.family]
+        assumed[label] = ASSUMPTIONS[estimator.family]
 
     if len(failures) == len(rows):
         merge = " Merge similar strata: merging unlike ones makes N too low."
@@ -63,6 +65,7 @@ def build(data: Tallies, level: float, pairs: bool | None) -> pd.DataFrame:
         "left_out": left_out,
         "cautions": cautions,
         "assumptions": assumptions,
+        "assumed": assumed,
         "notes": [*data.notes, *_notes(data)],
     }
     return table

@@ -100,7 +100,7 @@ class ManyFits(FromLists):
         """
         found = []
         if self.failed:
-            left = ", which the combined sizes leave out" * (self.over in _COMBINED)
+            left = ", which the combined sizes leave out" * self.skip_failed
             found.append(Notice("failed", f"No result for {self._some(self.failed)}{left}."))
         kinds: dict[Any, dict[Any, list[Notice]]] = {}
         for label, own in self._counted().items():
@@ -178,9 +178,12 @@ class ManyFits(FromLists):
         how = _HOW[self.over, isinstance(results[0], Posterior)]
         remarks = [f"Combined: {how}; seed {self.random_seed}", self._discounted()]
         priors = [x.spec.in_force.lines() if x.method not in ("ml", "em") else [] for x in results]
+        shared = _common(priors)
+        if any(x != shared for x in priors):
+            shared.append("Others differ between the fits. See the summary of each.")
         return [
             ("Model", [*_common([x.spec.description for x in results]), *filter(None, remarks)]),
-            ("Priors", _common(priors)),
+            ("Priors", shared),
         ]
 
     def _held(self, keep: Names) -> Held:

@@ -1,6 +1,7 @@
 """N when the matching of two lists made mistakes."""
 
 from collections.abc import Iterable
+from dataclasses import asdict
 from itertools import product
 from numbers import Real
 from typing import Any
@@ -55,7 +56,7 @@ def linkage_sensitivity(
     DataFrame
         The columns of `population_size`, indexed by "missed" and "false". `observed` is the number
         of distinct units that the rates imply. Rates that need more matches than a list has units
-        give a warning and a row of NaN.
+        give a warning and a row of NaN. `SizeEstimate.from_row` makes a result of a row.
 
     Examples
     --------
@@ -76,7 +77,13 @@ def linkage_sensitivity(
         )
     pairs = list(product(_checked("missed", missed), _checked("false", false)))
     outcomes = [attempt(_corrected, result, *pair, level) for pair in pairs]
-    return table_of(outcomes, pd.MultiIndex.from_tuples(pairs, names=["missed", "false"]), level)
+    table = table_of(outcomes, pd.MultiIndex.from_tuples(pairs, names=["missed", "false"]), level)
+    table.attrs |= {  # for `SizeEstimate.from_row`
+        "label": "with {:g} of matches missed and {:g} of links false",
+        "assumed": f"{result.assumption} The rates of linkage error hold for every kind of unit.",
+        "notices": [asdict(notice) for notice in result.notices],
+    }
+    return table
 
 
 def _corrected(
