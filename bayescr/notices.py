@@ -12,8 +12,11 @@ _PACKAGE = str(Path(__file__).parent)
 
 # Every code, by the class that it is raised in. docs/notices.md says what each means.
 CODES: dict[type[BayescrWarning], tuple[str, ...]] = {
-    DataWarning: ("data_note",),
-    EstimationWarning: ("legacy", "other", "failed", "misfit"),
+    DataWarning: ("data_note", "doubtful_imputation"),
+    EstimationWarning: (
+        *("legacy", "other", "failed", "misfit", "aggregation_bias", "estimator_caution"),
+        *("below_observed", "clustering_ignored", "no_upper_limit", "failed_replicates"),
+    ),
     SamplingWarning: (),
 }
 _CATEGORIES = {code: category for category, codes in CODES.items() for code in codes}

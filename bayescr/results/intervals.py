@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtri
 
-from bayescr.errors import DataError, check_choice, listing, warn
+from bayescr.errors import DataError, check_choice, listing
 from bayescr.inference.costs import check_replicates
 from bayescr.inference.intervals import bootstrap
+from bayescr.inference.intervals.lognormal import log_interval
 from bayescr.inference.intervals.profile import profile_interval
 from bayescr.inference.optimize.estimate import Estimate
 from bayescr.inference.point.base import PointEstimate
@@ -18,6 +19,7 @@ from bayescr.inference.size import dependence, predictive
 from bayescr.inference.target import Target
 from bayescr.likelihoods.arrays import Floats
 from bayescr.likelihoods.rows import Missed
+from bayescr.notices import warn
 from bayescr.priors import Prior
 from bayescr.results.views import ranges
 from bayescr.spec.grouping import Grouping
@@ -43,12 +45,6 @@ class Sized(NamedTuple):
     @property
     def on_ratio(self) -> Prior | None:
         return self.spec.on_ratio if self.is_mode else None
-
-
-def log_limits(missed: Floats, variance: Floats, level: float) -> tuple[Floats, Floats]:
-    """Chao's limits for a positive number missed, taking its estimate to be log-normal."""
-    factor = np.exp(ndtri((1 + level) / 2) * np.sqrt(np.log1p(variance / missed**2)))
-    return missed / factor, missed * factor
 
 
 def size_table(
@@ -84,8 +80,10 @@ def size_table(
     tiny = NOTHING * np.abs(values).max()
     if not (by_stratum or signed) and missed.min() < -tiny:
         warn(
+            "below_observed",
             "An estimate fell below what was observed, which is reported in its place, so the "
-            "groups may not add up to the total. Use larger groups, or sample()."
+            "groups may not add up to the total.",
+            "Use larger groups, or sample().",
         )
     missed = np.where(np.abs(missed) < tiny, 0, missed if signed else np.maximum(missed, 0))
     se = np.sqrt(np.where(variance < tiny**2 / NOTHING, 0, variance))
@@ -95,8 +93,10 @@ def size_table(
     failures = None
     if kind in ("profile", "parametric") and fit.spec.segments is not None:
         warn(
+            "clustering_ignored",
             f"The {kind} interval treats units as selected one by one, and not by segment, so it "
-            "may be too narrow. Use the default interval, or interval='bootstrap'."
+            "may be too narrow.",
+            "Use the default interval, or interval='bootstrap'.",
         )
 
     if kind == "log":
@@ -109,7 +109,7 @@ def size_table(
         elif prior is not None:
             lower[some], upper[some] = dependence.limits(inside, prior, *rest)
         else:
-            lower[some], upper[some] = log_limits(missed[some], variance[some], level)
+            lower[some], upper[some], _ = log_interval(0, missed[some], variance[some], level)
         kinds[~some & (se > 0)] = "wald"  # an estimate at the number observed has no logarithm
     elif kind == "profile":
         lower, upper = _profile(fit, grouping, missed, level)
@@ -133,9 +133,11 @@ def size_table(
         table.attrs["replicates_without_estimate"] = failures
     if kind == "profile" and np.isinf(upper).any():
         warn(
+            "no_upper_limit",
             "The profile interval has no upper limit for "
             f"{listing(table.index[np.isinf(table['upper'])])}: the data fit an arbitrarily large "
-            "population nearly as well. Use a simpler model, or sample() with a prior on N."
+            "population nearly as well.",
+            "Use a simpler model, or sample() with a prior on N.",
         )
     return table
 
@@ -251,7 +253,9 @@ def replicate_sizes(
 def _warn_of_failures(failures: int, replicates: int) -> None:
     if failures:
         warn(
+            "failed_replicates",
             f"{failures:,} of {replicates:,} bootstrap replicates have no estimate. They count as "
             "lying beyond the limits, which may make the upper one infinite, and se leaves them "
-            "out. Use a simpler model, or sample()."
+            "out.",
+            "Use a simpler model, or sample().",
         )

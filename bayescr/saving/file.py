@@ -40,7 +40,9 @@ class Group:
     def put(self, owner: Any, fields: Sequence[Field]) -> Self:
         """Add these facts and arrays of `owner`, leaving out any array that is None."""
         self.facts |= facts_of(owner, fields)
-        for name, attribute, dims in (x for x in fields if isinstance(x.dims, tuple)):
+        for name, attribute, dims in fields:
+            if not isinstance(dims, tuple):
+                continue
             if sparse.issparse(values := getattr(owner, attribute)):
                 entries = type(self)({"shape": values.shape})
                 self.groups[name] = entries.put(values.tocoo(), SPARSE)

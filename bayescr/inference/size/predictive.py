@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import betainc, btdtrib, ndtr
 
 from bayescr.inference.size import dependence
-from bayescr.likelihoods.arrays import Floats
+from bayescr.likelihoods.arrays import Floats, log_spread
 from bayescr.likelihoods.rows import Missed
 from bayescr.priors import Prior
 
@@ -34,7 +34,7 @@ def limits(
     if prior is not None:
         ratios = 1 - share + share * dependence.quantiles(prior, ndtr(dependence.SCORES))[:, None]
     centres, median = np.log(ratios * missed), ratios[len(ratios) // 2]
-    spreads = np.sqrt(np.log1p(np.maximum(variances[0], 0) / missed**2))
+    spreads = log_spread(missed, np.maximum(variances[0], 0))
     rates = np.exp([dependence.mixed_limits(centres, x, level)[i] for i, x in enumerate(spreads)])
 
     mean, _, variance = dependence.scaled(

@@ -177,4 +177,11 @@ def _covariance(sizes: Fitted, variances: Floats) -> sparse.csr_array:
     both = sizes.moments(each[first] + each[second]).at(1)[1]
     matrix = np.diag(variances)
     matrix[first, second] = (both - variances[first] - variances[second]) / 2
-    return sparse.csr_array(matrix + np.triu(matrix, 1).T)
+    matrix += np.triu(matrix, 1).T
+    # The variance that a pooled effect adds is not quite that of a linear sum, within its level.
+    if not np.isclose(found, probe @ matrix @ probe, rtol=0.01):
+        raise DataError(
+            "These groups divide those of a pooled term, and no covariance describes them well. "
+            "Keep fewer columns, or save each fit on its own."
+        )
+    return sparse.csr_array(matrix)

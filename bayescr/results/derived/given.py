@@ -153,6 +153,6 @@ def _text(value: Any, separator: str = ",") -> str:
     if isinstance(value, tuple):
         return ", ".join(_text(x, separator) for x in value)
     if isinstance(value, float | np.floating):
-        digits = ".0f" if abs(value) >= 1e4 else ".5g"
+        digits = ".0f" if abs(float(value)) >= 1e4 else ".5g"
         return "" if np.isnan(value) else format(value, separator + digits)
     return str(value)

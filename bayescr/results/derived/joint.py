@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 
 from bayescr.inference.point.base import PointEstimate
 from bayescr.inference.size import dependence, predictive
-from bayescr.likelihoods.arrays import Floats, Ints
+from bayescr.likelihoods.arrays import Floats, Ints, log_spread
 from bayescr.priors import Prior
 from bayescr.spec.grouping import Grouping
 
@@ -114,7 +114,7 @@ class Fitted(GroupSizes):
         def logs(ratio: Any) -> tuple[Floats, Floats]:
             size, variance = moments.at(ratio)
             hidden = np.maximum(size - seen, 1e-12 * size)
-            return np.log(hidden), np.sqrt(np.log1p(variance / hidden**2))
+            return np.log(hidden), log_spread(hidden, variance)
 
         widening = self._widening(moments.between / np.maximum(moments.at(1)[1], 1e-300), level)
         centre, _, lower, upper = seen + np.exp(self._table(logs, level, widening))

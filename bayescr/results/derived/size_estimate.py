@@ -87,8 +87,8 @@ class SizeEstimate(SizeResult):
         if isinstance(draws, Mapping):
             if len({np.shape(x) for x in draws.values()}) > 1:
                 raise DataError("The groups have unequal numbers of draws. Thin the longer ones.")
-            columns = pd.Index(list(draws))
-            draws = pd.DataFrame(np.transpose([np.ravel(x) for x in draws.values()]), None, columns)
+            columns = {at: np.ravel(x) for at, x in enumerate(draws.values())}
+            draws = pd.DataFrame(columns).set_axis(pd.Index(list(draws)), axis=1)
         values = given.sizes("draws", draws)
         if isinstance(draws, pd.DataFrame):
             labels = draws.columns

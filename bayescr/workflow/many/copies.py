@@ -7,10 +7,11 @@ import pandas as pd
 
 from bayescr.data import Captures
 from bayescr.data.columns import Names, as_names, find_column, has_row_numbers, name_rows, quantity
-from bayescr.errors import DataError, DataWarning, check_count, listing, warn
+from bayescr.errors import DataError, check_count, listing
 from bayescr.inference.seeds import stream
 from bayescr.likelihoods.arrays import Bools, Ints
 from bayescr.limits import check_size, memory
+from bayescr.notices import warn
 from bayescr.workflow.many import matching
 from bayescr.workflow.many.predictors import Coded, design
 
@@ -40,7 +41,7 @@ def completed_copies(
     profiles = np.unique(_marks(data), axis=0, return_inverse=True)[1]
     doubts = [doubt for name in names for doubt in _doubts(data, name, profiles)]
     for doubt in doubts:
-        warn(doubt, DataWarning)
+        warn("doubtful_imputation", doubt)
 
     on_list, completed = _marks(data)[rows], []
     for copy in range(copies):

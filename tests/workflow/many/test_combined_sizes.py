@@ -113,7 +113,9 @@ def test_saved_sizes_give_the_same_tables_rates_and_contrasts(name, tmp_path):
         lambda x: x.contrast("year", 2001, 2002),
         lambda x: x.contrast("kind", "crop", "stock", denominator={"crop": 4e3, "stock": 9e3}),
     ]:
-        assert_frame_equal(call(loaded), call(many), rtol=1e-7)
+        # `kind` divides the levels of the pooled term, within which variances are not linear.
+        rtol = 0.01 if "effects" in name else 1e-7
+        assert_frame_equal(call(loaded), call(many), rtol=rtol)
     with pytest.raises(bcr.DataError, match="save them again with keep="):
         loaded.population_size(by="région")
 
@@ -138,6 +140,14 @@ def test_the_groups_one_ratio_does_not_average_away(method, tmp_path):
     found = total(reloaded(many, tmp_path))
     ratios = (found[["lower", "upper"]] - 540_000) / 180_000
     assert ratios.tolist() == pytest.approx(np.exp(0.2 + 0.4 * np.array([-1.96, 1.96])), rel=0.02)
+
+
+def test_pooled_effects_are_saved_exactly_by_their_own_levels(tmp_path):
+    copies = [sites((60, 40, 20 + k), (20, 9, 50), (9, 30, 4 + k)) for k in (0, 3)]
+    pool = bcr.fit_many(lambda data: bcr.Logistic(data, "(1 | site)"), imputed=copies)
+    loaded = reloaded(pool, tmp_path)
+    assert_frame_equal(loaded.population_size(), pool.population_size(), rtol=1e-7)
+    assert_frame_equal(loaded.contrast("site", 0, 2), pool.contrast("site", 0, 2), rtol=1e-7)
 
 
 def test_only_related_groups_are_limited_in_number(tmp_path, monkeypatch):
