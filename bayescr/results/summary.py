@@ -18,6 +18,7 @@ INTERVAL_NAMES = {
     "parametric": "confidence interval, parametric bootstrap",
     "nonparametric": "interval, nonparametric bootstrap (leaves out the sampling variance)",
     "design": "confidence interval, design-based (Student's t on a log scale)",
+    "poisson": "confidence interval, Poisson",
     "credible": "credible interval, equal-tailed",
 }
 

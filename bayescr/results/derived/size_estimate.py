@@ -182,10 +182,10 @@ class SizeEstimate(SizeResult):
         Examples
         --------
         >>> import bayescr as bcr
-        >>> table = bcr.classical(bcr.Captures.from_totals(80, 60, 20))
-        >>> size = bcr.SizeEstimate.from_row(table.loc["Petersen"])
+        >>> fit = bcr.DualSystem(bcr.Captures.from_totals(80, 60, 20)).fit()
+        >>> size = bcr.SizeEstimate.from_row(bcr.linkage_sensitivity(fit, 0.2, 0).iloc[0])
         >>> size.rates(120_000)["estimate"].round().tolist()
-        [200.0]
+        [160.0]
         """
         wanted = ["observed", *_FIGURES, "interval"]
         if not isinstance(row, pd.Series) or not set(wanted) <= set(row.index):
