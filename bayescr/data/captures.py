@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from bayescr.notices import warn
 from bayescr.data import describe, losses, missing, reshape
 from bayescr.data.blanks import idle_notes
 from bayescr.data.coding import Codes, Coding
@@ -22,7 +23,7 @@ from bayescr.data.layouts.records import ids_to_wide, records_to_wide
 from bayescr.data.ranges import checks, notation
 from bayescr.data.table import Table, build_table
 from bayescr.data.times import build_times_table, one_list_error
-from bayescr.errors import DataError, DataWarning, listing, warn
+from bayescr.errors import DataError, DataWarning, listing
 
 
 class Captures:
@@ -153,7 +154,7 @@ class Captures:
         if roles["count"] is None:
             name = named_like_count(table.frame, table.on_list, others)
             if name and (note := undeclared_count_note(name)) not in notes:
-                warn(note, DataWarning)
+                warn("undeclared_count", note)
                 notes = (*notes, note)
         self.__setstate__(
             {**roles, "reading": as_names(reading), "_table": table, "_remarks": notes}

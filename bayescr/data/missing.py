@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayescr.notices import warn
 from bayescr.data.columns import (
     DIFFERING,
     as_numbers,
@@ -19,7 +20,7 @@ from bayescr.data.columns import (
     unused_name,
 )
 from bayescr.data.ranges.notation import written_ends
-from bayescr.errors import DataError, DataWarning, listing, warn
+from bayescr.errors import DataError, DataWarning, listing
 
 # A numeric column with more values than this is a measurement, not a set of codes.
 _MOST_NUMERIC_CODES = 12
@@ -79,13 +80,13 @@ def complete_rows(
     ]
     if differing := _differing(frame, columns):
         notes.append(differing)
-        warn(differing, DataWarning)
+        warn("uneven_gaps", differing)
     elif uneven := _concentration(frame, gaps, count, lists):
         notes.append(
             f"The units dropped for lack of {listing(columns)} are concentrated on some capture "
             f"profiles: {uneven}. That changes the overlap, so N can be far off, even for the rest."
         )
-        warn(f"{notes[-1]} {_ways_to_keep(frame, columns, lists)}", DataWarning)
+        warn("uneven_gaps", notes[-1], _ways_to_keep(frame, columns, lists))
     return ~gaps, notes
 
 
@@ -108,14 +109,14 @@ def gaps_as_category(
             )
         if differing := _differing(frame, [name]):
             notes.append(differing)
-            warn(differing, DataWarning)
+            warn("uneven_gaps", differing)
         elif uneven := _concentration(frame, gaps, count, lists):
             notes.append(
                 f"The units that lack '{name}' are concentrated on some capture profiles: "
                 f"{uneven}. As a category in the strata or a formula they have a false overlap, "
                 "so N can be far off."
             )
-            warn(f"{notes[-1]} {_ways_to_keep(frame, [name], lists)}", DataWarning)
+            warn("uneven_gaps", notes[-1], _ways_to_keep(frame, [name], lists))
         known = column.astype("category").cat.rename_categories(as_text)
         label = unused_name("missing", known.cat.categories)
         frame[name] = known.cat.add_categories(label).fillna(label)

@@ -9,10 +9,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from bayescr.notices import warn
 from bayescr.data import Captures
 from bayescr.data.columns import as_numbers, find_column, name_rows, require_complete
 from bayescr.design.syntax import FUNCTIONS, Factor, Parsed, parse, quote_names
-from bayescr.errors import DataError, DataWarning, listing, warn
+from bayescr.errors import DataError, DataWarning, listing
 from bayescr.likelihoods.arrays import Floats
 
 MOST_LEVELS = 1000
@@ -284,7 +285,7 @@ def check_extremes(name: str, column: Floats, frame: pd.DataFrame) -> None:
     advice = "Correct them if they are codes for missing; otherwise take a logarithm."
     if inflation > _TOO_WILD:
         raise DataError(f"{problem}, too far for a reliable fit. {advice}")
-    warn(f"{problem}, which makes its default prior much too firm. {advice}", DataWarning)
+    warn("outlying_covariate", f"{problem}, which makes its default prior much too firm.", advice)
 
 
 def check_design_size(rows: int, columns: int) -> None:

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescr.notices import warn
 from bayescr.data.columns import Names, as_names, fold, respell_columns
 from bayescr.design import coverage
 from bayescr.design.census import census_of, require_filled, table
 from bayescr.design.syntax import parse, quote_names
-from bayescr.errors import DataError, DataWarning, listing, warn
+from bayescr.errors import DataError, DataWarning, listing
 from bayescr.families.model import Model, Priors
 from bayescr.likelihoods.unit.coverage import CORRECT, MATCHED
 from bayescr.spec.specification import Specification
@@ -136,7 +137,7 @@ class CoverageSurvey(Model):
         )
         super().__init__(counted, spec, priors)
         for doubt in doubts:
-            warn(doubt, DataWarning)
+            warn("survey_design", doubt)
 
 
 def _columns(formula: str, strata: Sequence[str], names: pd.Index) -> tuple[list[str], list[str]]:

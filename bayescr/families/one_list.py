@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from bayescr.notices import warn
 from bayescr.data import Captures
 from bayescr.data.columns import unused_name
 from bayescr.design import pooled
 from bayescr.design.extensions.base import Added, Encoder, as_regression, extended
 from bayescr.design.formulas import code
 from bayescr.design.unit import Block, UnitDesign
-from bayescr.errors import DataError, DataWarning, check_choice, listing, warn
+from bayescr.errors import DataError, DataWarning, check_choice, listing
 from bayescr.families.model import Model, Priors, observed_rows
 from bayescr.likelihoods.arrays import Ints
 from bayescr.likelihoods.responses import counts, rare
@@ -155,7 +156,7 @@ def _by_times_seen(data: Captures) -> Captures:
         "knows no such ceiling, which raises N if the lists are few."
     )
     if lists < _FEW_LISTS:
-        warn(f"{note} Use recommended(data), which models the lists themselves.", DataWarning)
+        warn("lists_as_counts", note, "Use recommended(data), which models the lists themselves.")
     frame[times], notes = data.times_seen, [*data.notes, note]
     return Captures.from_counts(frame, times, count=data.count, strata=data.strata, notes=notes)
 

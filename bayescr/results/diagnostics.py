@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayescr.notices import Notice
 from bayescr.results.protocols import Drawn
 
 _LARGEST_R_HAT = 1.01
@@ -44,13 +45,17 @@ def in_words(found: pd.Series) -> str:
     )
 
 
-def complaints(found: pd.Series) -> list[str]:
+def complaints(found: pd.Series) -> list[Notice]:
     """What is wrong with the draws, and what to do about it."""
     problems = []
     if found.get("divergences", 0):
         problems.append(
-            f"NUTS had {found['divergences']:.0f} divergent transitions, so it may have missed "
-            "part of the posterior. Sample again with target_accept=0.99, or with firmer priors."
+            Notice(
+                "divergences",
+                f"NUTS had {found['divergences']:.0f} divergent transitions, so it may have missed "
+                "part of the posterior.",
+                "Sample again with target_accept=0.99, or with firmer priors.",
+            )
         )
     if "r_hat" in found and (
         found["r_hat"] > _LARGEST_R_HAT or found["r_hat_coefficients"] > _LARGEST_COEFFICIENT_R_HAT
@@ -58,12 +63,19 @@ def complaints(found: pd.Series) -> list[str]:
         worst = found["r_hat_coefficients"]
         others = "" if np.isnan(worst) else f" and up to {worst:.3f} for the coefficients"
         problems.append(
-            f"The chains disagree: R-hat is {found['r_hat']:.3f} for N{others}. "
-            "Raise draws= and tune=."
+            Notice(
+                "chains_disagree",
+                f"The chains disagree: R-hat is {found['r_hat']:.3f} for N{others}.",
+                "Raise draws= and tune=.",
+            )
         )
     if (least := found.filter(like="ess").min()) < _LEAST_ESS:
         problems.append(
-            f"The effective sample size of N is only {least:,.0f}, too few for stable limits "
-            f"({_LEAST_ESS} are wanted). Raise draws=."
+            Notice(
+                "few_draws",
+                f"The effective sample size of N is only {least:,.0f}, too few for stable limits "
+                f"({_LEAST_ESS} are wanted).",
+                "Raise draws=.",
+            )
         )
     return problems

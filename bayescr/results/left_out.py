@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bayescr.notices import warn
 from bayescr.data.columns import find_column
-from bayescr.errors import listing, warn
+from bayescr.errors import listing
 from bayescr.inference.misfit import groups_differ
 from bayescr.likelihoods.arrays import Floats
 from bayescr.likelihoods.base import Likelihood
@@ -27,17 +28,20 @@ def check_groups(
         names = [find_column(spec.data.frame, column) for column in columns]
         if others := [name for name in names if name not in (*gaps.columns, *gaps.given)]:
             warn(
+                "omitted_covariate",
                 f"Units with gaps are shared out alike in every group of {listing(others)}, so "
-                "these sizes are wrong if those groups differ in their classes. Name it in shares=."
+                "these sizes are wrong if those groups differ in their classes.",
+                "Name it in shares=.",
             )
         # No test can count the units of groups that share gaps out.
         others = _left_out(spec, columns)
         grouping = spec.grouping(others) if others else grouping
     if (names := _left_out(spec, columns)) and _differ(spec, likelihood, thetas, grouping):
         warn(
+            "omitted_covariate",
             f"The lists overlap differently in the groups of {listing(names)}, which the model "
-            "leaves out, so these sizes only share out the total and are likely to be wrong. Put "
-            "it in the formula, or estimate each group on its own with fit_many(by=)."
+            "leaves out, so these sizes only share out the total and are likely to be wrong.",
+            "Put it in the formula, or estimate each group on its own with fit_many(by=).",
         )
 
 
@@ -48,8 +52,10 @@ def check_total(spec: Specification, likelihood: Likelihood, thetas: Floats, col
     names = _left_out(spec, [column])
     if names and _differ(spec, likelihood, thetas, _in_quartiles(spec, column)):
         warn(
+            "omitted_covariate",
             f"The lists overlap differently at low and high values of {listing(names)}, which the "
-            "model leaves out, so its total is likely to be wrong. Put it in the formula."
+            "model leaves out, so its total is likely to be wrong.",
+            "Put it in the formula.",
         )
 
 
@@ -57,8 +63,10 @@ def _of_synthetic(spec: Specification, columns: Sequence[str]) -> None:
     """Only the census has such a column, so nothing can be tested."""
     if names := _left_out(spec, columns):
         warn(
+            "omitted_covariate",
             f"The model leaves out {listing(names)}, so these figures take coverage not to depend "
-            "on it, and their intervals do not allow for that. Put it in strata= or the formula."
+            "on it, and their intervals do not allow for that.",
+            "Put it in strata= or the formula.",
         )
 
 

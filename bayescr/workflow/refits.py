@@ -7,15 +7,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from bayescr.notices import warn
 from bayescr.data.columns import TOTAL
-from bayescr.errors import (
-    DataError,
-    check_choice,
-    check_count,
-    check_level,
-    listing,
-    warn,
-)
+from bayescr.errors import DataError, check_choice, check_count, check_level, listing
 from bayescr.families.model import Model
 from bayescr.fitting import point, sampling
 from bayescr.inference.costs import check_draws
@@ -59,8 +53,9 @@ def rescalable(source: object, purpose: str) -> PointFit | Posterior:
         )
     if evidence == "unknown":
         warn(
-            f"These draws do not show whether evidence was added to their model. {purpose} takes "
-            "it that none was, and is wrong otherwise."
+            "unknown_evidence",
+            f"These draws do not show whether evidence was added to their model.",
+            f"{purpose} takes it that none was, and is wrong otherwise.",
         )
     return result
 
@@ -161,5 +156,5 @@ def table_of(outcomes: Sequence[Outcome], index: pd.Index, level: float) -> pd.D
         for message in [f"failed. {outcome.message}"] if outcome.failed else outcome.messages:
             concerned.setdefault(message, []).append(label)
     for message, labels in concerned.items():
-        warn(f"{'Row' if len(labels) == 1 else 'Rows'} {listing(labels)}: {message}")
+        warn("some_fits", f"{'Row' if len(labels) == 1 else 'Rows'} {listing(labels)}: {message}")
     return table

@@ -5,10 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
+from bayescr.notices import warn
 from bayescr.data.coding import BLANK, OFF, ON, UNKNOWN, Coding, Marks
 from bayescr.data.columns import as_text, fold, name_rows
 from bayescr.data.layouts.identifiers import is_placeholder
-from bayescr.errors import DataError, DataWarning, warn
+from bayescr.errors import DataError, DataWarning
 
 ANY = "any"
 # Other entries, such as dates, may well repeat.
@@ -56,16 +57,18 @@ def _entries(frame: pd.DataFrame, name: str, coding: Coding) -> Marks:
         words &= Coding().states(pd.Series(values)) != ON
         if words.any():
             warn(
+                "doubtful_mark",
                 f"Column '{name}' has words among its record numbers in "
                 f"{name_rows(frame, np.append(words, False)[codes])}, which were read as on the "
-                "list. If they mean not on it, name them in absent=.",
-                DataWarning,
+                "list.",
+                "If they mean not on it, name them in absent=.",
             )
     if _NUMBER_NAME.search(fold(name)) and len(values) < on.sum():
         again = frame[name].duplicated().to_numpy() & on
         warn(
+            "repeated_unit",
             f"A record number in column '{name}' comes again in {name_rows(frame, again)}, and was "
-            "counted again. If those are the same units, give each one row.",
-            DataWarning,
+            "counted again.",
+            "If those are the same units, give each one row.",
         )
     return Marks(on, blank if blank.any() and not (states == OFF).any() else None)

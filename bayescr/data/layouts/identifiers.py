@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayescr.notices import warn
 from bayescr.data.coding import GAPS, Codes
 from bayescr.data.columns import Names, as_names, as_numbers, as_text, fold, quantity
-from bayescr.errors import DataError, DataWarning, check_choice, listing, warn
+from bayescr.errors import DataError, DataWarning, check_choice, listing
 
 # Names some rows for a message.
 type Locate = Callable[[NDArray[np.bool_]], str]
@@ -166,7 +167,7 @@ def shared_identifiers(
         "identifier, pass id_match='exact'."
     )
     if matching.id_match != "exact":
-        warn(note, DataWarning)
+        warn("doubtful_identifier", note)
     return [note]
 
 
@@ -186,9 +187,10 @@ def _refuse_absent(
     are_words = not found & GAPS
     if are_words and matching.id_match == "exact":
         warn(
+            "doubtful_identifier",
             f"The identifier in {locate(absent)} looks like a word for no identifier, but was "
-            "taken as a true one. If it is not, name it in untagged=.",
-            DataWarning,
+            "taken as a true one.",
+            "If it is not, name it in untagged=.",
         )
         return
     found |= matching.untagged

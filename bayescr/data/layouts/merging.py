@@ -9,9 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import bdtrc
 
+from bayescr.notices import warn
 from bayescr.data.columns import as_numbers, fold, quantity
 from bayescr.data.layouts.identifiers import Locate, Matching
-from bayescr.errors import DataError, DataWarning, listing, warn
+from bayescr.errors import DataError, DataWarning, listing
 
 type Places = NDArray[np.intp]
 
@@ -65,7 +66,7 @@ def merge_columns(
                 f"The same identifiers come in several groups of column '{name}', and were matched "
                 f"across them. If they hold only within a group, {within} and strata='{name}'."
             )
-            warn(notes[-1], DataWarning)
+            warn("identifier_scope", notes[-1])
         elif name in strata:
             on_one_list = (column.groupby([units, places]).nunique() > 1).sum()
             if on_one_list > (1 - _NEARLY_ALL) * varies.sum():
@@ -73,7 +74,7 @@ def merge_columns(
                     f"Identifiers come in several strata of '{name}' even on one list, and each "
                     f"was taken as one unit. If each stratum is counted afresh, {within}."
                 )
-                warn(notes[-1], DataWarning)
+                warn("identifier_scope", notes[-1])
         order = np.argsort(places, kind="stable")
         in_order = column.iloc[order].groupby(units[order])
         if way in ("first", "last"):
@@ -87,7 +88,7 @@ def merge_columns(
                     f"Column '{name}' drifts from list to list, so a unit's mean tells which lists "
                     "it is on, and a model that uses it can be far off. Use per_unit='first'."
                 )
-                warn(notes[-1], DataWarning)
+                warn("drifting_covariate", notes[-1])
         else:
             values = by_unit.first().mask(varies)
             differing.append(name)
@@ -125,7 +126,7 @@ def split_units(frame: pd.DataFrame, lists: tuple[str, ...], matching: Matching)
         "on one unit's group. Each was counted as two units, so N may be far too high. If they "
         f"are one, pass id='{matching.id}' and per_unit='first'."
     )
-    warn(note, DataWarning)
+    warn("identifier_scope", note)
     return [note]
 
 

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from bayescr.notices import warn
 from bayescr.data.columns import fold
-from bayescr.errors import DataWarning, listing, warn
+from bayescr.errors import DataWarning, listing
 
 # A line of `Captures.reading`, where the models that use the order look for it.
 GUESSED = "The lists are in alphabetical order, since their names show no other."
@@ -38,10 +39,10 @@ def order_notes(found: Sequence[str], *, guessed: bool, has_losses: bool) -> lis
     order = f"The lists were put in the order {listing(found, 12)}."
     if any(map(_YEAR_LAST.fullmatch, found)):
         order += " That may not be the order of these dates: give it with lists=."
-        warn(order, DataWarning)
+        warn("list_order", order)
     elif has_losses and guessed:
         order += " Losses on capture need their order in time: give it with lists=."
-        warn(order, DataWarning)
+        warn("list_order", order)
     notes = [order] if len(found) > 2 or has_losses else []
     if (whole := _whole_series(found)) is not None:
         notes.append(
@@ -49,7 +50,7 @@ def order_notes(found: Sequence[str], *, guessed: bool, has_losses: bool) -> lis
             "was not taken as an occasion. If it was one, it counts: give "
             f"lists={whole}. If not, name the others in lists=."
         )
-        warn(notes[-1], DataWarning)
+        warn("empty_occasion", notes[-1])
     return notes
 
 
@@ -57,9 +58,10 @@ def warn_if_guessed(reading: Sequence[str], lists: Sequence[str], user: str) -> 
     """For whatever takes the lists to be in time order."""
     if GUESSED in reading:
         warn(
+            "list_order",
             f"{user} needs the lists in time order, but {listing(lists, 12)} is only their "
-            "alphabetical order. Read the data with lists= in the true order.",
-            DataWarning,
+            "alphabetical order.",
+            "Read the data with lists= in the true order.",
         )
 
 

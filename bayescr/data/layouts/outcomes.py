@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayescr.notices import warn
 from bayescr.data.coding import BLANK, OFF, ON, UNKNOWN, Coding
 from bayescr.data.columns import as_numbers, fold, name_rows
-from bayescr.errors import DataError, DataWarning, warn
+from bayescr.errors import DataError, DataWarning
 
 _NAME = re.compile(
     r"((is|was|n)[ _.]?)?(det|detect(ed|ions?)?|(re)?sighted|seen|observed|captured?|captures"
@@ -53,7 +54,7 @@ def undeclared(frame: pd.DataFrame, names: Iterable[str], *, is_grid: bool) -> l
         )
         if is_grid:
             raise DataError(note)
-        warn(note, DataWarning)
+        warn("undeclared_outcome", note)
         return [note]
     if not is_grid or len(frame) < _FEWEST or frame.shape[1] < 3:
         return []
@@ -61,7 +62,7 @@ def undeclared(frame: pd.DataFrame, names: Iterable[str], *, is_grid: bool) -> l
         "Every unit has a row for every list. If a column says which of them found it, name it "
         "with detected=."
     )
-    warn(note, DataWarning)
+    warn("undeclared_outcome", note)
     return [note]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayescr.notices import warn
 from bayescr.data import losses
 from bayescr.data.blanks import empty_note
 from bayescr.data.coding import Coding
@@ -28,7 +29,7 @@ from bayescr.data.layouts.merging import Merged, merge_columns, split_units
 from bayescr.data.layouts.sources import places_among, read_sources
 from bayescr.data.limits import check_shape
 from bayescr.data.table import check_roles
-from bayescr.errors import DataError, DataWarning, listing, warn
+from bayescr.errors import DataError, DataWarning, listing
 
 
 def records_to_wide(
@@ -74,7 +75,7 @@ def records_to_wide(
                 f"secr they are deaths, but {doubt}. If they are lists, name them all in lists=; "
                 "if deaths, check those rows and name the occasions in lists=, without signs."
             )
-            warn(notes[-1], DataWarning)
+            warn("doubtful_list", notes[-1])
         else:
             places, found, dead = occasions
             marked, lost = marked | dead, lost or unused_name(losses.COLUMN, frame.columns)
@@ -83,7 +84,9 @@ def records_to_wide(
                 f"occasion ({locate(dead)}). If they are lists of their own, name all in lists=."
             )
             if not lists and deaths.are_many(occasions):
-                warn(f"{notes[-1]} If they are deaths, name the occasions in lists=.", DataWarning)
+                warn(
+                    "doubtful_list", notes[-1], "If they are deaths, name the occasions in lists=."
+                )
     if lists:
         among, said = places_among(lists, found, source)
         places, notes = among[places], notes + said
@@ -100,7 +103,7 @@ def records_to_wide(
             "list. If any was seen again, N is too high; if they were released unmarked, remove "
             "those rows."
         )
-        warn(notes[-1], DataWarning)
+        warn("untagged_units", notes[-1])
     wide = _merge(sightings, matching, places, lists or found, strata, (units, notes), locate)
     notes = list(wide.notes)
     if detected is None:

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayescr.notices import warn
 from bayescr.data.columns import as_text, fold, name_rows, natural_key, trim
 from bayescr.data.layouts.joined import JOINER, split_names
 from bayescr.data.layouts.order import is_series
 from bayescr.data.limits import check_shape
 from bayescr.data.table import check_roles
-from bayescr.errors import DataError, DataWarning, listing, suggestion, warn
+from bayescr.errors import DataError, DataWarning, listing, suggestion
 
 type Places = NDArray[np.intp]
 
@@ -42,7 +43,7 @@ def read_sources(frame: pd.DataFrame, source: str, named: tuple[str, ...]) -> So
     if not named:
         note += " If it is a list of its own, name every list in lists=."
         if any(len(name) == 1 for own in parts for name in own):  # "A&E" beside "A" and "E"
-            warn(note, DataWarning)
+            warn("doubtful_list", note)
     spelling = {fold(name): name for name in found if name not in joined}
     members = [
         [spelling.setdefault(fold(part), part) for part in own or [name]]
@@ -80,7 +81,7 @@ def places_among(
             "stacked tables, use idle=."
         )
         if not is_series(lists):
-            warn(notes[-1], DataWarning)
+            warn("absent_list", notes[-1])
     return np.array([place[fold(name)] for name in found], np.intp), notes
 
 
@@ -117,7 +118,7 @@ def _both(found: tuple[str, ...], source: str) -> list[str]:
         f"In column '{source}', {listing(words)} was read as a list of its own. If it means "
         f"several, write them out, as in '{joined}'; if not, name every list in lists=."
     )
-    warn(note, DataWarning)
+    warn("doubtful_list", note)
     return [note]
 
 
@@ -138,5 +139,5 @@ def _doubtful_names(found: tuple[str, ...], parts: list[tuple[str, ...]], source
         f"In column '{source}', {listing(doubtful)} was read as one list, but holds the name of "
         "another. Name every single list in lists=, and a cell that joins several will be split."
     )
-    warn(note, DataWarning)
+    warn("doubtful_list", note)
     return [note]

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayescr.notices import warn
 from bayescr.data.counts import read_counts
 from bayescr.data.ranges.notation import Numbers, written_ends
-from bayescr.errors import DataError, DataWarning, warn
+from bayescr.errors import DataError, DataWarning
 
 
 def least_counts(
@@ -81,5 +82,5 @@ def sum_notes(
                 "others, as far as the ranges show. If so, remove those rows: they count every "
                 "unit twice."
             )
-            warn(notes[-1], DataWarning)
+            warn("doubtful_total", notes[-1])
     return notes

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bayescr.notices import warn
 from bayescr.data.captures import Captures
 from bayescr.data.columns import as_names, expand_patterns, fold, name_rows, respell_columns
 from bayescr.data.layouts import Wide
@@ -28,7 +29,7 @@ from bayescr.data.readers.totals import (
     drop_total_rows,
     question_margins,
 )
-from bayescr.errors import DataError, DataWarning, listing, warn
+from bayescr.errors import DataError, DataWarning, listing
 
 # Shorter lists may be alike by chance.
 _FEWEST_ALIKE = 10
@@ -150,7 +151,7 @@ def _derived_lists(wide: Wide) -> list[str]:
             f"List '{name}' holds the same units as {like}. If it is no list of its own, leave "
             "out its file, or name the other sheets in lists=."
         )
-        warn(note, DataWarning)
+        warn("repeated_source", note)
         return [note]
     return []
 

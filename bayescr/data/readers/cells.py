@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayescr.notices import warn
 from bayescr.data.coding import GAPS
 from bayescr.data.columns import fold, name_rows, quantity, take_rows, trim
 from bayescr.data.readers.source import Draft
 from bayescr.data.readers.spelling import category_key, look_alike
-from bayescr.errors import DataError, DataWarning, warn
+from bayescr.errors import DataError, DataWarning
 
 _FOOTNOTE = re.compile(r"(sources?|notes?)\s*:|\([0-9]+ rows?( affected)?\)$", re.IGNORECASE)
 _SAMPLE = 1000
@@ -181,7 +182,7 @@ def _flag_look_alikes(
             f"Column '{name}' has both '{pair[0]}' and '{pair[1]}', which were kept apart. If they "
             f"are one category, correct {name_rows(draft.frame, rare)}."
         )
-        warn(draft.notes[-1], DataWarning)
+        warn("similar_categories", draft.notes[-1])
 
 
 def _relabel(codes: NDArray[np.integer], labels: pd.Index, *, sort: bool = False) -> pd.Categorical:

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from bayescr.notices import warn
 from bayescr.data.columns import fold
 from bayescr.data.readers.source import Request, Source, open_bytes
-from bayescr.errors import DataError, DataWarning, warn
+from bayescr.errors import DataError, DataWarning
 
 # UTF-32 comes first, since its mark begins with UTF-16's.
 _MARKS = {
@@ -76,7 +77,7 @@ def to_utf8(source: Source, request: Request) -> tuple[bytes, str, list[str]]:
             "If names look wrong, give encoding=."
         )
         if not is_likely:
-            warn(notes[0], DataWarning)
+            warn("encoding", notes[0])
     if encoding != "utf-8" or request.encoding or data.startswith(codecs.BOM_UTF8):
         data = _decode(data, encoding).lstrip("\ufeff").encode(errors="replace")
     if 0 < data.count(b"\0") < len(data) / 50 and _is_utf8(data):

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayescr.notices import warn
 from bayescr.data.coding import GAPS, OFF, ON, UNKNOWN, Coding
 from bayescr.data.columns import fold, name_rows
 from bayescr.data.readers.cells import drop_rows, is_free_text, is_text, spread
 from bayescr.data.readers.source import Draft
-from bayescr.errors import DataError, DataWarning, listing, warn
+from bayescr.errors import DataError, DataWarning, listing
 
 # What a workbook's reader puts in the place of a formula that has no stored result.
 UNSAVED = "#UNSAVED!"
@@ -63,7 +64,7 @@ def settle_faults(
             draft.notes.append(note := f"{note} {_SAVE}" if unsaved.any() else note)
             # Nothing is left to show whether it was a list.
             if unsaved.any() or (lists is None and faults[column.notna()].all()):
-                warn(note, DataWarning)
+                warn("unreadable_cell", note)
             frame[name], emptied = _without(column, faults), True
     if emptied:  # Formulas are often filled down past the last row.
         draft.frame = drop_rows(frame, frame.isna().to_numpy().all(axis=1))
@@ -105,7 +106,7 @@ def _check_list(draft: Draft, name: str, faults: Flags, coding: Coding, hint: st
             f"{_finding(frame, name, faults)}, which was read as a blank. That is right if a "
             "look-up did not find those units on the list; if not, correct the cells."
         )
-        warn(draft.notes[-1], DataWarning)
+        warn("unreadable_cell", draft.notes[-1])
 
 
 def _refuse(frame: pd.DataFrame, name: str, faults: Flags, hint: str = "") -> None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from bayescr.notices import warn
 from bayescr.data import missing
 from bayescr.data.captures import Captures
 from bayescr.data.coding import Codes, Coding
@@ -24,7 +25,7 @@ from bayescr.data.readers.formats.typed import frame_draft
 from bayescr.data.readers.id_files import UNNAMED_ID, are_sheets, read_id_files, read_id_sheets
 from bayescr.data.readers.roles import Roles, repeated_units, shaped_like_count
 from bayescr.data.readers.source import Draft, Request, Source, open_source
-from bayescr.errors import DataError, DataWarning, check_choice, check_count, warn
+from bayescr.errors import DataError, DataWarning, check_choice, check_count
 
 
 def read_captures(
@@ -305,7 +306,7 @@ def _has_list_columns(file: Source | None, roles: Roles) -> bool:
 def _flag_repeats(data: Captures) -> Captures:
     if (note := repeated_units(data)) is None:
         return data
-    warn(note, DataWarning)
+    warn("repeated_unit", note)
     return data.with_note(note)
 
 
@@ -353,5 +354,5 @@ def _flag_count(data: Captures) -> Captures:
     name = shaped_like_count(data)
     if name is None or (note := undeclared_count_note(name)) in data.notes:
         return data
-    warn(note, DataWarning)
+    warn("undeclared_count", note)
     return data.with_note(note)

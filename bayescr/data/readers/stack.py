@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from bayescr.notices import warn
 from bayescr.data.captures import Captures
 from bayescr.data.columns import DIFFERING, as_text, fold, unused_name
 from bayescr.data.readers.cells import drop_rows, is_text, tidy_categories
@@ -14,7 +15,7 @@ from bayescr.data.readers.formats.dispatch import naming, read_table
 from bayescr.data.readers.formats.workbook import find_sheet, open_sheets
 from bayescr.data.readers.source import Draft, Request, Source, open_bytes, open_source
 from bayescr.data.readers.totals import drop_margins
-from bayescr.errors import DataError, DataWarning, listing, suggestion, warn
+from bayescr.errors import DataError, DataWarning, listing, suggestion
 
 EVERY_SHEET = "*"
 
@@ -202,5 +203,5 @@ def _differences(frames: Mapping[str, pd.DataFrame]) -> list[str]:
                 rows
             ):
                 notes.append(f"'{name}' holds the same rows as '{other}'. If a copy, leave it out.")
-                warn(notes[-1], DataWarning)
+                warn("repeated_source", notes[-1])
     return notes

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bayescr.notices import warn
 from bayescr.data.coding import ON, UNKNOWN, Coding
 from bayescr.data.columns import as_names, fold, name_rows, respell_columns, trim, unused_name
 from bayescr.data.counts import read_counts
@@ -19,7 +20,7 @@ from bayescr.data.readers.numerals import convert_numbers
 from bayescr.data.readers.roles import Roles
 from bayescr.data.readers.source import Draft
 from bayescr.data.readers.totals import drop_margins, drop_total_rows
-from bayescr.errors import DataError, DataWarning, listing, warn
+from bayescr.errors import DataError, DataWarning, listing
 
 _NAMES = {
     "first": "(n |number )?(marked|tagged)|n ?1|m",
@@ -150,7 +151,7 @@ def _named_overlaps(draft: Draft, label: str, count: str, roles: Roles) -> Wide:
             "counts the units on no other list, write 'only' after each list's name."
         )
         if roles.overlaps is None:
-            warn(f"{note} If it is whole, pass overlaps='inclusive'.", DataWarning)
+            warn("doubtful_overlap", note, "If it is whole, pass overlaps='inclusive'.")
         return replace(wide, notes=[*wide.notes, note])
 
     draft.reading.append(f"List sizes and overlaps: '{label}' names them, and '{count}' has them.")

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayescr.notices import warn
 from bayescr.data.coding import ON, UNKNOWN, Coding
 from bayescr.data.columns import as_names, as_numbers, as_text, fold, name_rows
 from bayescr.data.layouts import margins
 from bayescr.data.layouts.entries import takes_any
 from bayescr.data.readers.cells import distinct, drop_rows, is_free_text, is_text, spread
 from bayescr.data.readers.source import Draft
-from bayescr.errors import DataError, DataWarning, listing, warn
+from bayescr.errors import DataError, DataWarning, listing
 
 _WORD = r"(?:grand |sub-? ?)?(?:totals?|totale|totaal|totalt|sum|summe|gesamt|insgesamt|yhteensä)"
 # "Total", "Total:" or "Total (57)"; and more loosely "Total cases", "North total" or "All".
@@ -299,7 +300,7 @@ def _check_near_sum(
 
 def _warn(draft: Draft, note: str) -> None:
     draft.notes.append(note)
-    warn(note, DataWarning)
+    warn("doubtful_total", note)
 
 
 def check_grand_total(draft: Draft, stated: str | None, count: str) -> None:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescr.notices import warn
 from bayescr.data.times import one_list_error
 from bayescr.design.without import without_list
-from bayescr.errors import DataError, listing, warn
+from bayescr.errors import DataError, listing
 from bayescr.families.model import Model
 from bayescr.likelihoods.arrays import Bools
 from bayescr.results.result import Result
@@ -111,8 +112,10 @@ def known_size_check(
         within_reach = on & np.isin(data.stratum_codes, data.stratum_codes[recaptured])
         if recaptured.any() and (lost := data.counts[on & ~within_reach].sum()):
             warn(
+                "rows_left_out",
                 f"Row '{name}' leaves out {lost:,.12g} units, in strata where no unit of that list "
-                "is on another. They are not in its known size either."
+                "is on another.",
+                "They are not in its known size either.",
             )
         known.append(data.counts[within_reach if recaptured.any() else on].sum())
         variants[name] = partial(_within, spec, name, recaptured)

@@ -8,9 +8,10 @@ import pandas as pd
 from scipy.optimize import Bounds, LinearConstraint, minimize
 from scipy.special import logsumexp, softmax
 
+from bayescr.notices import warn
 from bayescr.data import Captures
 from bayescr.data.columns import TOTAL
-from bayescr.errors import DataError, SamplingWarning, check_level, listing, warn
+from bayescr.errors import DataError, SamplingWarning, check_level, listing
 from bayescr.likelihoods.arrays import BLOCK, Floats, Ints, blocks
 from bayescr.results.posterior import Posterior
 from bayescr.spec import units
@@ -89,9 +90,10 @@ def compare_loo(
     trusted = [min(1 - 1 / np.log10(len(x.theta)), 0.7) for x in results.values()]
     if len(doubtful := table.index[~(table["pareto_k"] <= trusted)]):
         warn(
+            "unreliable_loo",
             f"LOO is unreliable for {listing(doubtful)}: leaving out some unit changes the "
-            "posterior too much (see pareto_k). Use fewer terms, or firmer priors.",
-            SamplingWarning,
+            "posterior too much (see pareto_k).",
+            "Use fewer terms, or firmer priors.",
         )
     table.attrs["level"] = level
     return table.sort_values("elpd", ascending=False, kind="stable")

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from bayescr.notices import warn
 from bayescr.data import Captures
 from bayescr.design.table import INVARIANCES
-from bayescr.errors import DataError, EstimationError, warn
+from bayescr.errors import DataError, EstimationError
 from bayescr.families.loglinear import LogLinear
 from bayescr.families.model import Model
 from bayescr.fitting import point
@@ -40,11 +41,16 @@ def likelihood_ratio_test(first: PointFit, second: PointFit) -> pd.Series:
     statistic = max(2 * (larger.llf - smaller.llf), 0)
     df = larger.n_parameters - smaller.n_parameters
     if larger.estimate.boundary is not None or larger.spec.nonnegative is not None:
-        warn("The larger fit is at or near a boundary, so the χ² p-value is only a rough guide.")
+        warn(
+            "rough_test",
+            "The larger fit is at or near a boundary, so the χ² p-value is only a rough guide.",
+        )
     elif _idle_lists_differ(smaller, larger):
         warn(
+            "rough_test",
             "Only one of these models sums over the idle lists, so they are not exactly nested and "
-            "the p-value is a rough guide. Compare their comparable_aic too."
+            "the p-value is a rough guide.",
+            "Compare their comparable_aic too.",
         )
     return pd.Series({"statistic": statistic, "df": df, "p_value": chdtrc(df, statistic)})
 

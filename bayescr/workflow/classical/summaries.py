@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayescr.notices import warn
 from bayescr.data.coding import Coding
 from bayescr.data.columns import as_numbers, group_rows, name_rows
 from bayescr.data.counts import could_count
@@ -13,7 +14,7 @@ from bayescr.data.readers.cells import tidy_categories
 from bayescr.data.readers.numerals import convert_numbers
 from bayescr.data.readers.source import Draft
 from bayescr.data.readers.totals import check_grand_total, drop_margins, drop_total_rows
-from bayescr.errors import DataError, DataWarning, check_count, listing, warn
+from bayescr.errors import DataError, DataWarning, check_count, listing
 from bayescr.likelihoods.arrays import Floats
 from bayescr.workflow.classical import tallies
 from bayescr.workflow.classical.columns import MARKS, named
@@ -77,7 +78,7 @@ def read(
                 message += " If that divides the population, name it with strata=."
             if "catches" in columns:
                 message += " If it is the effort, these estimators need that to be equal."
-            warn(message, DataWarning)
+            warn("doubtful_summary", message)
     return Tallies(kind, found, tuple(notes))
 
 
@@ -119,9 +120,9 @@ def _check_units(frame: pd.DataFrame, times: str, others: list[str]) -> None:
         )
     if numeric:
         warn(
-            f"Each row was taken as one unit. If {listing(numeric)} counts units, name it with "
-            "count=.",
-            DataWarning,
+            "undeclared_count",
+            f"Each row was taken as one unit.",
+            f"If {listing(numeric)} counts units, name it with count=.",
         )
 
 

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayescr.errors import DataWarning, EstimationError, listing, warn
+from bayescr.notices import warn
+from bayescr.errors import DataWarning, EstimationError, listing
 from bayescr.inference.classical.base import Size
 from bayescr.results.intervals import log_limits
 from bayescr.workflow.classical.estimators import ASSUMPTIONS, Estimator, LeftOut, estimators
@@ -47,11 +48,11 @@ def build(data: Tallies, level: float, pairs: bool | None) -> pd.DataFrame:
             f"No classical estimator has an estimate. {' '.join(by_reason(failures))}{merge}"
         )
     if surprises:
-        warn(f"Some rows are left out. {' '.join(by_reason(surprises))}", DataWarning)
+        warn("estimators_left_out", f"Some rows are left out.", f"{' '.join(by_reason(surprises))}")
     if failures:
-        warn(f"Some rows have no estimate. {' '.join(by_reason(failures))}")
+        warn("some_fits", f"Some rows have no estimate.", f"{' '.join(by_reason(failures))}")
     for sentence in by_reason(cautions):
-        warn(sentence)
+        warn("estimator_caution", sentence)
 
     table = pd.DataFrame(list(rows.values()), list(rows), _COLUMNS)
     table = table.astype(dict.fromkeys(_COLUMNS[:-1], float))

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from bayescr.errors import DataError, SamplingWarning, check_choice, listing, warn
+from bayescr.notices import Notice
+from bayescr.errors import DataError, SamplingWarning, check_choice, listing
 from bayescr.fitting.point import posterior_target
 from bayescr.fitting.sampling import assemble, ratio_draws
 from bayescr.inference.costs import check_draws
@@ -17,7 +18,6 @@ from bayescr.inference.seeds import seed_of, stream
 from bayescr.inference.size.missed import MissedUnits
 from bayescr.inference.size.prior import SizePrior
 from bayescr.likelihoods.arrays import Bools, Floats, Ints
-from bayescr.notices import Notice
 from bayescr.results.average import WEIGHTS, ModelAverage
 from bayescr.results.posterior import Posterior, describe_draws
 from bayescr.results.summary import number
@@ -92,15 +92,9 @@ def average(
     doubts, cautions = _doubts(quality), _cautions(table, modes)
     heaviest = models[np.argsort(-mixed.weights)[:_TESTED]]
     cautions += space.misfit(heaviest[: (mixed.weights > 0.01).sum() or 1], "The average")
-    for message in doubts:
-        warn(message, SamplingWarning)
-    for message in cautions:
-        warn(message)
     terms = space.terms(models)
     inclusion = np.minimum(mixed.weights @ terms.to_numpy(float), 1)
-    plain = replace(
-        plain, _raised=(*plain._raised, *(Notice("legacy", x) for x in (*doubts, *cautions)))
-    )
+    plain = plain.cautioned(doubts + cautions)
     return ModelAverage(
         **{field.name: getattr(plain, field.name) for field in fields(plain)},
         weighting=weighting,
@@ -233,28 +227,38 @@ def _modes(posterior: Posterior) -> pd.DataFrame:
     return pd.DataFrame({"N": observed + np.expm1(places), "probability": shares})
 
 
-def _doubts(pareto_k: dict[float, float]) -> list[str]:
+def _doubts(pareto_k: dict[float, float]) -> list[Notice]:
     return [
-        f"At prior scale {scale:g}, importance sampling did not match the average (Pareto k "
-        f"{k:.2f}), so those limits are unreliable. Raise draws=, use firmer priors, or leave "
-        "out any list that is almost empty."
+        Notice(
+            "poor_weights",
+            f"At prior scale {scale:g}, importance sampling did not match the average (Pareto k "
+            f"{k:.2f}), so those limits are unreliable.",
+            "Raise draws=, use firmer priors, or leave out any list that is almost empty.",
+        )
         for scale, k in pareto_k.items()
         if k > LARGEST_K
     ]
 
 
-def _cautions(table: pd.DataFrame, modes: pd.DataFrame) -> list[str]:
+def _cautions(table: pd.DataFrame, modes: pd.DataFrame) -> list[Notice]:
     found = []
     if len(modes) > 1:
         places = [f"{number(row.N, 0)} ({row.probability:.0%})" for row in modes.itertuples()]
         found.append(
-            f"The average is multimodal, with peaks near {listing(places, quote=False)}: the "
-            "models disagree, and the median may be a value that none supports. Show the plot, "
-            "and see .models and .inclusion for the terms that divide them."
+            Notice(
+                "multimodal",
+                f"The average is multimodal, with peaks near {listing(places, quote=False)}: the "
+                "models disagree, and the median may be a value that none supports.",
+                "Show the plot, and see .models and .inclusion for the terms that divide them.",
+            )
         )
     if (share := _weight_without_estimate(table)) > _MUCH_WEIGHT:
         found.append(
-            f"Models for which the data alone give no estimate hold {share:.0%} of the weight, so "
-            "the prior sets the upper limit of N. Report it, and see .scale_sensitivity."
+            Notice(
+                "prior_decides",
+                f"Models for which the data alone give no estimate hold {share:.0%} of the weight, so "
+                "the prior sets the upper limit of N.",
+                "Report it, and see .scale_sensitivity.",
+            )
         )
     return found

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from bayescr.errors import DataError, SamplingWarning, check_count, check_level, warn
+from bayescr.notices import warn
+from bayescr.errors import DataError, SamplingWarning, check_count, check_level
 from bayescr.inference.costs import refit_seconds
 from bayescr.inference.intervals.bootstrap import percentile_limits, round_at_random
 from bayescr.inference.seeds import seed_of
@@ -97,14 +98,21 @@ def intervals(
     )
     if failures:
         warn(
-            f"In {failures:,} of {replicates:,} replicates no model has an estimate. They count as "
-            "lying beyond the limits, and se leaves them out. Use average()."
+            "failed_replicates",
+            f"In {failures:,} of {replicates:,} replicates no model has an estimate.",
+            "They count as lying beyond the limits, and se leaves them out. Use average().",
         )
     if np.isnan(shifted).any():
-        warn("The replicates are too lopsided for BCa limits. Use the percentiles, or average().")
+        warn(
+            "unstable_bootstrap",
+            "The replicates are too lopsided for BCa limits.",
+            "Use the percentiles, or average().",
+        )
     elif min(shifted[0], 1 - shifted[1]) * replicates < 1 <= tails[0] * replicates:
         warn(
-            "A BCa limit rests on the most extreme replicate. Raise replicates=, or use average()."
+            "unstable_bootstrap",
+            "A BCa limit rests on the most extreme replicate.",
+            "Raise replicates=, or use average().",
         )
     return table
 
@@ -163,7 +171,7 @@ def _limits(sizes: Floats, tails: Floats) -> list[float]:
 def _warn_if_slow(seconds: float) -> None:
     if seconds > _SLOW:
         warn(
-            f"This bootstrap may take up to {seconds / 60:,.0f} minutes. top=200, or a search with "
-            "method='stepwise', is much faster.",
-            SamplingWarning,
+            "slow",
+            f"This bootstrap may take up to {seconds / 60:,.0f} minutes.",
+            "top=200, or a search with method='stepwise', is much faster.",
         )

@@ -7,8 +7,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from bayescr.notices import Notice, announce, texts
 from bayescr.data import Captures
-from bayescr.errors import DataError, EstimationError, suggestion, warn
+from bayescr.errors import DataError, EstimationError, suggestion
 from bayescr.families.model import Model
 from bayescr.likelihoods.arrays import Bools
 from bayescr.results.average import ModelAverage
@@ -36,14 +37,14 @@ class Search:
         The models without an estimate, and the `reason`.
     best_name : str
         The chosen model. It heads the table, unless the p-value rule chose another.
-    warnings : tuple of str
+    notices : tuple of Notice
         The warnings given by the search.
     """
 
     table: pd.DataFrame
     excluded: pd.DataFrame
     best_name: str
-    warnings: tuple[str, ...]
+    notices: tuple[Notice, ...]
     _space: Space
     _rule: Rule
     _names: pd.Index  # those of the table as it was made, then the excluded ones
@@ -74,13 +75,20 @@ class Search:
         found = []
         if table.loc[best, "se"] == 0:
             found.append(
-                f"The chosen model, {best}, puts N at the number observed, and its interval means "
-                "nothing. Use average()."
+                Notice(
+                    "zero_width",
+                    f"The chosen model, {best}, puts N at the number observed, and its interval means "
+                    "nothing.",
+                    "Use average().",
+                )
             )
         found += space.misfit(models[[names.get_loc(best)]], f"The chosen model, {best},")
-        for message in found:
-            warn(message)
-        return cls(table, excluded, best, tuple(found), space, rule, names, models, fits)
+        return cls(table, excluded, best, announce(found), space, rule, names, models, fits)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The text of each of its `notices`."""
+        return texts(self.notices)
 
     @property
     def data(self) -> Captures:

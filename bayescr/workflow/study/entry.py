@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescr.notices import warn
 from bayescr.data import Captures
 from bayescr.data.columns import TOTAL, group_rows
 from bayescr.data.simulated import Population
-from bayescr.errors import DataError, EstimationError, check_count, check_level, warn
+from bayescr.errors import DataError, EstimationError, check_count, check_level
 from bayescr.families.model import Model
 from bayescr.inference.seeds import seed_of, seeds_from
 from bayescr.limits import check_size
@@ -100,7 +101,7 @@ def study(
             rows += [about | row | ending for row in outcome.value or [{"group": TOTAL}]]
     found = Study.of(rows, level, seed)
     if remarks := found.remarks():
-        warn(remarks)
+        warn("some_fits", remarks)
     return found
 
 

@@ -7,11 +7,12 @@ from typing import Any
 
 import pandas as pd
 
+from bayescr.notices import warn
 from bayescr.data.coding import GAPS, UNKNOWN, Coding
 from bayescr.data.columns import as_text, fold, name_rows
 from bayescr.data.readers.cells import integers_if_whole
 from bayescr.data.readers.source import Draft, Request
-from bayescr.errors import DataWarning, listing, warn
+from bayescr.errors import DataWarning, listing
 
 type Labels = Mapping[Any, str]
 
@@ -77,7 +78,7 @@ def _read_as_number(draft: Draft, name: str, used: Labels, bare: list[Any]) -> b
             "takes it as categories. If it is a measurement, remove its labels."
         )
         if len(bare) > len(used):
-            warn(draft.notes[-1], DataWarning)
+            warn("value_labels", draft.notes[-1])
         return False
     if others:
         draft.notes.append(f"In column '{name}', {_show(others)} was read as that number.")

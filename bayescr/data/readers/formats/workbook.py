@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescr.notices import warn
 from bayescr.data import limits
 from bayescr.data.columns import as_text, fold
 from bayescr.data.readers.cells import integers_if_whole, trim_cells
@@ -25,7 +26,7 @@ from bayescr.data.readers.header import (
     skip_legends,
 )
 from bayescr.data.readers.source import Draft, Request, Source
-from bayescr.errors import DataError, DataWarning, listing, suggestion, warn
+from bayescr.errors import DataError, DataWarning, listing, suggestion
 
 
 @dataclass
@@ -88,7 +89,7 @@ def read_workbook(source: Source, request: Request) -> Draft:
                 f"Counting hidden sheets, sheet {request.sheet} of {source.name} is '{name}'. "
                 "Give sheet= the name of the one that you mean."
             ]
-            warn(sheets[name].notes[0], DataWarning)
+            warn("hidden_sheet", sheets[name].notes[0])
         return read_sheet(source, name, sheets[name], request)
     found = {
         name: max(count_wanted(_head(sheet, SAMPLE_ROWS), request.wanted))
@@ -115,7 +116,7 @@ def read_workbook(source: Source, request: Request) -> Draft:
             f"Only the hidden sheet '{name}' of {source.name} could hold the data, and it was "
             "read. If it is the right one, name it with sheet=."
         ]
-        warn(sheets[name].notes[0], DataWarning)
+        warn("hidden_sheet", sheets[name].notes[0])
     return read_sheet(source, name, sheets[name], request)
 
 

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayescr.notices import Notice
 from bayescr.data import Captures
 from bayescr.design import table as table_design
 from bayescr.design.table import Term
 from bayescr.families.model import Model
-from bayescr.fitting import misfit
+from bayescr.fitting.advice.standard import advice_of
 from bayescr.inference.priors.joint import CoefficientPriors
 from bayescr.inference.sampling.draws import Laplace
 from bayescr.likelihoods.arrays import Bools, Floats, Ints
@@ -91,14 +92,19 @@ class Space(ABC):
     def has_estimate(self, models: Bools) -> Bools:
         return self.fit_data(models).reason == ""
 
-    def misfit(self, models: Bools, subject: str) -> list[str]:
+    def misfit(self, models: Bools, subject: str) -> list[Notice]:
         """A warning if the observed profiles contradict every one of these models."""
-        if not all(misfit.of_model(self.build(model).spec, None) for model in models):
+        specs = (self.build(model).spec for model in models)
+        if not all(advice_of(spec).misfit_of_model(spec, None) for spec in specs):
             return []
         return [
-            f"{subject} does not fit the observed profiles, so the true N may lie far outside its "
-            "interval. Search more widely: with a higher max_order=, heterogeneity=, "
-            "invariance='none' or criterion='aic'."
+            Notice(
+                "misfit",
+                f"{subject} does not fit the observed profiles, so the true N may lie far outside its "
+                "interval.",
+                "Search more widely: with a higher max_order=, heterogeneity=, "
+                "invariance='none' or criterion='aic'.",
+            )
         ]
 
     def scores(self, models: Bools, tables: Floats, table: Ints, criterion: str) -> Floats:
