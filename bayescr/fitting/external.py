@@ -7,7 +7,7 @@ import numpy as np
 
 from bayescr import caches
 from bayescr.errors import DataError, SamplingWarning, warn
-from bayescr.fitting import cautions
+from bayescr.fitting.advice import standard
 from bayescr.fitting.sampling import assemble, posterior_and_start
 from bayescr.inference.sampling.draws import Draws
 from bayescr.inference.sampling.handover import model as plain_model
@@ -105,7 +105,7 @@ def from_draws(
         units = MissedUnits(spec.likelihood, thetas, seed).by_stratum(found, None)
         ratio = factor if ratio is None else factor * ratio
     # Without the comparison to maximum likelihood: the user's own terms may be meant to move N.
-    cautioned = cautions.of_posterior(spec, target)[1]
+    cautioned = standard.of_posterior(spec, target)[1]
     for message in cautioned:
         warn(message)
     warned += cautioned
@@ -137,7 +137,7 @@ def _segments_factor(spec: Specification, draws: Any, found: Evaluation) -> Floa
 
     Their effects must not be added twice. On the same data the factor's logarithm centres on zero.
     """
-    if not (cautions.allows_for_segments(spec) and "N" in draws and "expected_N" in draws):
+    if not (standard.allows_for_segments(spec) and "N" in draws and "expected_N" in draws):
         return None
     factor = (_flat(draws["expected_N"]).ravel() - spec.data.observed) / found.mean.sum(axis=1)
     if spec.on_ratio:  # its draws hold the factor already

@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from bayescr.errors import DataError, EstimationError, check_choice
-from bayescr.fitting import cautions, coverage, pooled
+from bayescr.fitting import pooled
+from bayescr.families.coverage_survey import engine
+from bayescr.fitting.advice import standard
 from bayescr.inference.optimize.apart import maximum_likelihood, posterior_mode
 from bayescr.inference.optimize.em import expectation_maximization
 from bayescr.inference.optimize.estimate import Estimate
@@ -59,15 +61,15 @@ def fit(spec: Specification, method: str, *, test_fit: bool = True) -> PointFit:
     estimator = spec.estimator
     try:
         if spec.likelihood.survey is not None:
-            return coverage.fit(spec, method, _estimate(spec, method))
+            return engine.fit(spec, method, _estimate(spec, method))
         if (view := spec.likelihood.pooled) is not None:
             result: PointFit = pooled.fit(spec, view, method)
         else:
             estimate = _chapman(spec) if estimator == "chapman" else _estimate(spec, method)
             result = FITS.get(estimator, PointFit)(spec, method, (), estimate)
     except NoEstimate as failure:
-        raise EstimationError(cautions.no_estimate(spec, failure, method)) from None
-    return result.cautioned(cautions.of_point_fit(result, test_fit=test_fit))
+        raise EstimationError(standard.no_estimate(spec, failure, method)) from None
+    return result.cautioned(standard.of_point_fit(result, test_fit=test_fit))
 
 
 def _estimate(spec: Specification, method: str) -> Estimate:

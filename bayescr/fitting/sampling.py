@@ -17,7 +17,11 @@ from bayescr.errors import (
     check_count,
     warn,
 )
-from bayescr.fitting import cautions, coverage, misfit, pooled, prior_pull
+from bayescr.fitting import pooled
+from bayescr.families.coverage_survey import engine
+from bayescr.fitting.advice import prior_conflict
+from bayescr.fitting.advice import goodness_of_fit
+from bayescr.fitting.advice import standard
 from bayescr.fitting.point import posterior_target
 from bayescr.inference.costs import check_draws
 from bayescr.inference.optimize.apart import posterior_mode
@@ -103,7 +107,7 @@ def sample(
 
     if classes and method != "nuts" and (own := _for_own_sampler(spec, classes)):
         target = own
-        caution(cautions.of_posterior(spec, target)[1])
+        caution(standard.of_posterior(spec, target)[1])
         caution([_NOT_MATCHED.format("HMC")] * (method == "importance"), SamplingWarning)
         sizes = {"draws": draws, "tune": settings.tune, "chains": chains}
         drawn = latent.sample(
@@ -115,7 +119,7 @@ def sample(
         target, start = (by_strata, None) if by_strata else posterior_and_start(spec)
         if not spec.pooled and _is_flat(spec) and not _has_mode(target):
             raise EstimationError(_IMPROPER)
-        estimate, cautioned = cautions.of_posterior(spec, target)
+        estimate, cautioned = standard.of_posterior(spec, target)
         caution(cautioned)
         weighted = None
         if start is None:
@@ -134,13 +138,13 @@ def sample(
             )
         drawn = weighted
     if spec.likelihood.survey is not None:
-        return coverage.posterior(spec, target, drawn, chains, seed, found)
+        return engine.posterior(spec, target, drawn, chains, seed, found)
     thetas, log_prior = target.theta(drawn.points), target.log_prior(drawn.points)[0]
     if classes:
         thetas = spec.likelihood.ordered(thetas.clip(2 * latent.EMPTY, None))
-        caution(misfit.of_draws(spec, thetas, drawn.moments.value))
+        caution(goodness_of_fit.of_draws(spec, thetas, drawn.moments.value))
     posterior = assemble(spec, target, drawn, thetas, log_prior, chains, seed, found)
-    return posterior.cautioned(prior_pull.disagreement(posterior, target, estimate))
+    return posterior.cautioned(prior_conflict.disagreement(posterior, target, estimate))
 
 
 def assemble(
@@ -161,7 +165,7 @@ def assemble(
     """
     if ratio is None:
         ratio = ratio_draws(spec, len(thetas), seed)
-    if units is None and cautions.allows_for_segments(spec):
+    if units is None and standard.allows_for_segments(spec):
         thetas, drawn, ratio = _with_segment_effects(spec, thetas, drawn, ratio, seed)
     if units is None:
         hidden = MissedUnits(spec.likelihood, thetas, seed)
@@ -264,12 +268,12 @@ def _has_mode(target: Target) -> bool:
 def posterior_and_start(spec: Specification) -> tuple[Target, Laplace]:
     _require_whole(spec)
     if (view := spec.likelihood.pooled) is not None:
-        if _is_flat(spec) and cautions.data_alone(spec, "")[0] is None:
+        if _is_flat(spec) and standard.data_alone(spec, "")[0] is None:
             raise EstimationError(_IMPROPER)
         try:
             return pooled.sampler_start(spec, view)
         except NoEstimate as failure:
-            raise EstimationError(cautions.no_estimate(spec, failure, "start")) from None
+            raise EstimationError(standard.no_estimate(spec, failure, "start")) from None
     target = posterior_target(spec)
     return target, importance.starting_approximation(target)
 

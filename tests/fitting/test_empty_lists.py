@@ -12,7 +12,7 @@ from support import CASES, total, wrong_model
 import bayescr as bcr
 from bayescr.cli import main
 from bayescr.cli.messages import in_flags
-from bayescr.fitting import empty
+from bayescr.fitting.advice import empty_lists
 
 pytestmark = wrong_model
 WEEKS = CASES / "week-without-marks.csv"
@@ -78,7 +78,7 @@ def test_pooled_groups_that_are_no_strata():
 def test_chance_zeros_stay_quiet(strata, size, chances, idle, least, most):
     rng = np.random.default_rng(1)
     copies = (bcr.Captures(*units(strata, size, chances, rng, idle), strata="g") for _ in range(20))
-    assert least <= sum(bool(empty.of_lists(bcr.LogLinear(x).spec)) for x in copies) <= most
+    assert least <= sum(bool(empty_lists.of_lists(bcr.LogLinear(x).spec)) for x in copies) <= most
 
 
 def test_every_layout_takes_idle():
@@ -128,7 +128,7 @@ def test_the_flag_works_as_it_is_printed(label, tmp_path, capsys):
         path := tmp_path / "weeks.csv", index=False
     )
     data = bcr.read_captures(path, ["caught", "later"], both="recaptured", strata="week")
-    flags = in_flags(empty.of_lists(bcr.LogLinear(data).spec)[0])
+    flags = in_flags(empty_lists.of_lists(bcr.LogLinear(data).spec)[0])
     flags = flags.partition("read the data with ")[2].partition(", and use")[0]
     words = "--lists caught,later --both recaptured --strata week --method ml"
     with pytest.raises(SystemExit) as stopped, warnings.catch_warnings():

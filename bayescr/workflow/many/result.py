@@ -11,7 +11,7 @@ import pandas as pd
 from bayescr.data import Captures
 from bayescr.data.columns import TOTAL, Names, group_rows
 from bayescr.errors import DataError, EstimationError, check_level, listing
-from bayescr.fitting.cautions import POOLING, SMALL_PARTS
+from bayescr.fitting.advice.standard import POOLING, SMALL_PARTS
 from bayescr.results.derived import tables
 from bayescr.results.derived.joint import Joint
 from bayescr.results.derived.methods import Derived, operating

@@ -5,7 +5,13 @@ from contextlib import suppress
 import numpy as np
 
 from bayescr.errors import listing
-from bayescr.fitting import empty, hidden, misfit, plateau, pooled, prior_pull, times
+from bayescr.fitting import pooled
+from bayescr.families.one_list import advice
+from bayescr.fitting.advice import empty_lists
+from bayescr.fitting.advice import prior_conflict
+from bayescr.fitting.advice import flat_likelihood
+from bayescr.fitting.advice import heterogeneity
+from bayescr.fitting.advice import goodness_of_fit
 from bayescr.inference.optimize.apart import posterior_mode
 from bayescr.inference.optimize.estimate import Estimate
 from bayescr.inference.optimize.existence import NoEstimate
@@ -36,19 +42,19 @@ def no_estimate(spec: Specification, failure: NoEstimate, method: str) -> str:
             + (", or use sample()." if method == "map" else ".")
         )
     advice = "Simplify the model"
-    if len(spec.likelihood.unpooled.starts()) > 1 and hidden.has_overlap(spec):
-        advice = hidden.advice(spec)
+    if len(spec.likelihood.unpooled.starts()) > 1 and heterogeneity.has_overlap(spec):
+        advice = heterogeneity.advice(spec)
     elif spec.likelihood.repeats is not None:
-        advice = times.advice(spec, failure)
+        advice = advice.advice(spec, failure)
     elif spec.estimator is not None and len(spec.data.stratum_labels) == 1:
         advice = "Use estimator='chapman'"
     elif spec.estimator is not None:
         advice = "Use pooling='partial'"  # merging strata, or Chapman's in each, runs low
-    elif not hidden.has_overlap(spec):
+    elif not heterogeneity.has_overlap(spec):
         advice = "Check how the units were matched"
     elif len(spec.data.stratum_labels) > 1 and not spec.grouped:
         advice += ", or pool the strata with pooling='partial' or (1 | group)"
-    if idle := empty.of_lists(spec):
+    if idle := empty_lists.of_lists(spec):
         advice = f"{idle[0]} Otherwise, {advice[0].lower()}{advice[1:]}"
     return (
         f"N has no maximum-likelihood estimate: {_cause(spec, failure)}. {advice}; or use "
@@ -68,13 +74,13 @@ def data_alone(spec: Specification, consequence: str) -> tuple[Estimate | None, 
 def of_posterior(spec: Specification, target: Target) -> tuple[Estimate | None, list[str]]:
     """The maximum-likelihood estimate, and the warnings that need no draws."""
     if spec.latent_classes:  # it has more classes than the data need, by design
-        return None, empty.of_lists(spec) + hidden.of_latent_classes(spec)
+        return None, empty_lists.of_lists(spec) + heterogeneity.of_latent_classes(spec)
     if spec.likelihood.survey is not None:  # its warnings need the design's variance
         return None, []
-    estimate, found = data_alone(spec, hidden.PRIOR_DECIDES)
-    found = empty.of_lists(spec) + found
-    found += hidden.of_rivals(spec, estimate) + misfit.of_model(spec, estimate) + of_design(spec)
-    found += times.of_ridge(spec)
+    estimate, found = data_alone(spec, heterogeneity.PRIOR_DECIDES)
+    found = empty_lists.of_lists(spec) + found
+    found += heterogeneity.of_rivals(spec, estimate) + goodness_of_fit.of_model(spec, estimate) + of_design(spec)
+    found += advice.of_ridge(spec)
     found += _of_segments(spec, uses_priors=True)
     if len(spec.names) >= summing.FEW and not spec.pooled:
         with suppress(NoEstimate):  # without a mode there is no normal approximation to judge
@@ -106,7 +112,7 @@ def _cause(spec: Specification, failure: NoEstimate) -> str:
     if failure.reason == "too many classes":
         return f"{len(data.lists)} lists are too few to identify these hidden differences"
     if spec.likelihood.repeats is not None:
-        return times.cause(spec, failure, terms)
+        return advice.cause(spec, failure, terms)
     if failure.reason == "collinear":
         return f"the terms {terms} are collinear, or more than these lists can identify"
     if failure.reason == "no convergence":
@@ -128,7 +134,7 @@ def _cause(spec: Specification, failure: NoEstimate) -> str:
 
 def of_point_fit(fit: PointFit, *, test_fit: bool) -> list[str]:
     spec = fit.spec
-    found = empty.of_lists(spec) if test_fit else []
+    found = empty_lists.of_lists(spec) if test_fit else []
     found += _of_boundary(fit) if fit.estimate.boundary is not None else []
     if fit.method == "map":
         estimate, unbounded = data_alone(
@@ -136,20 +142,20 @@ def of_point_fit(fit: PointFit, *, test_fit: bool) -> list[str]:
         )
         found += (
             unbounded
-            + hidden.of_rivals(spec, estimate)
+            + heterogeneity.of_rivals(spec, estimate)
             + _of_prior_bounds(fit)
-            + misfit.of_model(spec, estimate)
+            + goodness_of_fit.of_model(spec, estimate)
         )
         found += _of_summing(spec, fit.estimate)
-        found += prior_pull.disagreement(fit, fit.estimate.target, estimate)
+        found += prior_conflict.disagreement(fit, fit.estimate.target, estimate)
     elif spec.estimator == "chapman":
         found += data_alone(spec, "Chapman's is likely to be too low. Use sample() too.")[1]
     elif test_fit:
-        found += hidden.of_rivals(spec, fit.estimate) + hidden.of_no_spread(fit)
-        found += misfit.of_estimate(spec, fit.estimate, np.sqrt(fit.variances["total"]))
+        found += heterogeneity.of_rivals(spec, fit.estimate) + heterogeneity.of_no_spread(fit)
+        found += goodness_of_fit.of_estimate(spec, fit.estimate, np.sqrt(fit.variances["total"]))
         found += _of_summing(spec, fit.estimate)
     found += of_design(spec) + _of_segments(spec, uses_priors=fit.method == "map")
-    found += times.of_ridge(spec) + plateau.of_ranges(fit)
+    found += advice.of_ridge(spec) + flat_likelihood.of_ranges(fit)
     if spec.likelihood.table is None and spec.columns:
         found += _of_leverage(fit)
     if isinstance(fit, PooledFit) and fit.widest_group > _WIDEST_GROUP:
@@ -206,7 +212,7 @@ def _of_boundary(fit: PointFit) -> list[str]:
     cause = "as when an overlap is empty or a list holds every unit of some kind"
     message = (
         f"The maximum lies at a boundary ({listing(values, quote=False)}), "
-        f"{times.boundary(spec) if spec.likelihood.repeats else cause}. N has a finite limit, "
+        f"{advice.boundary(spec) if spec.likelihood.repeats else cause}. N has a finite limit, "
         "which is reported."
     )
     _, parameter, sampling = fit.by_stratum

@@ -6,7 +6,8 @@ import numpy as np
 
 from bayescr.data.columns import quantity
 from bayescr.design.table import MOST_LISTS, MOST_SEARCHED
-from bayescr.fitting import pooled, times
+from bayescr.fitting import pooled
+from bayescr.families.one_list import advice
 from bayescr.inference.misfit import Misfit, contradictions, groups_differ
 from bayescr.inference.optimize.estimate import Estimate
 from bayescr.inference.target import Target
@@ -128,7 +129,7 @@ def _evidence(spec: Specification, test: Misfit) -> str:
 def _advice(spec: Specification) -> str:
     lists = len(spec.data.lists)
     if spec.likelihood.repeats is not None:
-        return times.MISFIT_ADVICE
+        return advice.MISFIT_ADVICE
     if lists == 2:
         return "Try terms for each list, further covariates, or a spline such as cr(x, df=4)."
     has, plain = {coefficient.group for coefficient in spec.coefficients}, spec.likelihood.unpooled
