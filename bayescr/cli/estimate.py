@@ -17,7 +17,7 @@ from bayescr.data import Captures
 from bayescr.errors import BayescrError, DataError, EstimationError, check_choice
 from bayescr.families.model import Model
 from bayescr.families.recommended import recommended
-from bayescr.fitting.sampling import NutsSettings
+from bayescr.fitting.settings import NutsSettings
 from bayescr.inference.costs import check_draws, check_replicates
 from bayescr.inference.seeds import seed_of
 from bayescr.results.intervals import BOOTSTRAPS, INTERVALS

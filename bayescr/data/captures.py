@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from bayescr.notices import warn
 from bayescr.data import describe, losses, missing, reshape
 from bayescr.data.blanks import idle_notes
 from bayescr.data.coding import Codes, Coding
@@ -23,7 +22,8 @@ from bayescr.data.layouts.records import ids_to_wide, records_to_wide
 from bayescr.data.ranges import checks, notation
 from bayescr.data.table import Table, build_table
 from bayescr.data.times import build_times_table, one_list_error
-from bayescr.errors import DataError, DataWarning, listing
+from bayescr.errors import DataError, listing
+from bayescr.notices import warn
 
 
 class Captures:

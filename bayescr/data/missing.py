@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayescr.notices import warn
 from bayescr.data.columns import (
     DIFFERING,
     as_numbers,
@@ -20,7 +19,8 @@ from bayescr.data.columns import (
     unused_name,
 )
 from bayescr.data.ranges.notation import written_ends
-from bayescr.errors import DataError, DataWarning, listing
+from bayescr.errors import DataError, listing
+from bayescr.notices import warn
 
 # A numeric column with more values than this is a measurement, not a set of codes.
 _MOST_NUMERIC_CODES = 12

@@ -9,12 +9,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from bayescr.notices import warn
 from bayescr.data import Captures
 from bayescr.data.columns import as_numbers, find_column, name_rows, require_complete
 from bayescr.design.syntax import FUNCTIONS, Factor, Parsed, parse, quote_names
-from bayescr.errors import DataError, DataWarning, listing
+from bayescr.errors import DataError, listing
 from bayescr.likelihoods.arrays import Floats
+from bayescr.notices import warn
 
 MOST_LEVELS = 1000
 MOST_COEFFICIENTS = 2000

@@ -11,7 +11,10 @@ from bayescr.data.columns import units_between
 from bayescr.data.ranges.checks import refusal
 from bayescr.data.times import one_list_error
 from bayescr.errors import DataError, listing
-from bayescr.fitting import external, point, sampling, simulation
+from bayescr.fitting import external, simulation
+from bayescr.fitting.engine import engine_of
+from bayescr.fitting.settings import NutsSettings, Settings
+from bayescr.inference.seeds import seed_of
 from bayescr.results import unseen
 from bayescr.results.point import PointFit
 from bayescr.results.posterior import Posterior
@@ -137,7 +140,8 @@ class Model:
         EstimationError
             If the data give this model no estimate of N.
         """
-        return point.fit(self.spec, self.spec.default_method if method is None else method)
+        method = self.spec.default_method if method is None else method
+        return engine_of(self.spec).fit(self.spec, method)
 
     def sample(
         self,
@@ -180,8 +184,9 @@ class Model:
         Posterior
         """
         method = self.spec.default_sampler if method is None else method
-        settings = sampling.NutsSettings.of(tune, target_accept, cores, progressbar, method)
-        return sampling.sample(self.spec, draws, chains, random_seed, method, settings)
+        nuts = NutsSettings.of(tune, target_accept, cores, progressbar, method)
+        settings = Settings(method, draws, chains, seed_of(random_seed), nuts)
+        return engine_of(self.spec).sample(self.spec, settings)
 
     def to_pymc(self) -> Any:
         """The posterior as a plain `pm.Model`, to extend and sample yourself.
@@ -210,7 +215,7 @@ class Model:
         >>> model.observed_RVs, model.coords["cell"]
         ([counts], ('first', 'second', 'first & second'))
         """
-        return external.pymc_model(self.spec)
+        return engine_of(self.spec).to_pymc(self.spec)
 
     def summarize(
         self, idata: Any, *, dependence: str | None = None, random_seed: int | None = None
@@ -260,7 +265,7 @@ class Model:
         Captures
             The simulated units that are on at least one list.
         """
-        self.spec.refuse_weighted("simulate()", "Simulate the population and its sample yourself")
+        self.spec.check_task("simulate", "simulate()")
         return simulation.simulate(self.spec, size, params, random_seed)
 
     def _summary(self) -> Summary:

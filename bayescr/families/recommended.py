@@ -10,11 +10,11 @@ from bayescr.design.extensions.slopes import Formula
 from bayescr.design.formulas import columns_of
 from bayescr.design.pooled import split
 from bayescr.design.table import MOST_LISTS
-from bayescr.families import one_list
 from bayescr.families.dual_system import DualSystem
 from bayescr.families.logistic import Logistic
 from bayescr.families.loglinear import MOST_SHRUNK, LogLinear
 from bayescr.families.model import Model, Priors, observed_rows
+from bayescr.families.one_list import family as one_list
 from bayescr.priors import Prior
 from bayescr.spec.coefficients import COMMON_PAIR
 from bayescr.spec.priors import DEPENDENCE, as_priors

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from bayescr import caches
-from bayescr.errors import DataError, SamplingWarning, warn
-from bayescr.fitting.advice import standard
-from bayescr.fitting.sampling import assemble, posterior_and_start
+from bayescr.errors import DataError
+from bayescr.fitting.advice.standard import advice_of
+from bayescr.fitting.assembly import allows_for_segments, assemble
+from bayescr.fitting.sampling import posterior_and_start
 from bayescr.inference.sampling.draws import Draws
 from bayescr.inference.sampling.handover import model as plain_model
 from bayescr.inference.sampling.handover.added_terms import evidence_in
@@ -20,12 +21,12 @@ from bayescr.inference.size.rate_prior import RatePrior
 from bayescr.likelihoods.arrays import Floats, dense
 from bayescr.likelihoods.base import Evaluation
 from bayescr.likelihoods.rows import all_profiles
+from bayescr.notices import Notice, announce, warn
 from bayescr.results.posterior import Posterior
 from bayescr.spec.specification import Specification
 
 
 def pymc_model(spec: Specification) -> Any:
-    spec.refuse_weighted("A PyMC model", "Use sample()")
     caches.for_pytensor()
     return plain_model.build(
         posterior_and_start(spec)[0],
@@ -61,7 +62,7 @@ def from_draws(
     spec: Specification, idata: Any, dependence: str | None, random_seed: int | None
 ) -> Posterior:
     """The posterior for draws of the model that `pymc_model` built."""
-    spec.refuse_weighted("summarize()", "Use sample()")
+    spec.check_task("pymc", "summarize()")
     draws: Any = getattr(idata, "posterior", {})
     effects = [plain_model.effect_names(term.name)[0] for term in spec.pooled]
     own = plain_model.RATIO if spec.on_ratio and not spec.both_priors else None
@@ -93,26 +94,24 @@ def from_draws(
     statistics = {}
     if "diverging" in getattr(idata, "sample_stats", {}):
         statistics["diverging"] = idata.sample_stats["diverging"].to_numpy().ravel()
-    seed, units, warned = seed_of(random_seed), None, []
+    seed, units, said = seed_of(random_seed), None, tuple[Notice, ...]()
     has_totals = table_of(spec.likelihood) is not None
     if has_totals and (units := _sampled_units(spec, draws, found, seed)) is None:
-        warned.append(
-            "The stratum totals had to be drawn afresh, so any term of yours on expected_N or "
-            "expected_missed is partly lost. Sample to_pymc() again and keep all its variables."
+        said += (
+            warn(
+                "totals_redrawn",
+                "The stratum totals had to be drawn afresh, so any term of yours on expected_N or "
+                "expected_missed is partly lost.",
+                "Sample to_pymc() again and keep all its variables.",
+            ),
         )
-        warn(warned[0], SamplingWarning)
     if factor is not None:
         units = MissedUnits(spec.likelihood, thetas, seed).by_stratum(found, None)
         ratio = factor if ratio is None else factor * ratio
     # Without the comparison to maximum likelihood: the user's own terms may be meant to move N.
-    cautioned = standard.of_posterior(spec, target)[1]
-    for message in cautioned:
-        warn(message)
-    warned += cautioned
+    said += announce(advice_of(spec).before_sampling(spec, target)[1])
     drawn, chains = Draws(thetas, found, "external", statistics), draws.sizes["chain"]
-    result = assemble(
-        spec, target, drawn, thetas, thetas[:, :0], chains, seed, warned, ratio, units
-    )
+    result = assemble(spec, target, drawn, thetas, thetas[:, :0], chains, seed, said, ratio, units)
     evidence = evidence_in(idata, lambda: pymc_model(spec), dependence not in (None, own))
     return replace(result, _evidence=evidence)
 
@@ -137,7 +136,7 @@ def _segments_factor(spec: Specification, draws: Any, found: Evaluation) -> Floa
 
     Their effects must not be added twice. On the same data the factor's logarithm centres on zero.
     """
-    if not (standard.allows_for_segments(spec) and "N" in draws and "expected_N" in draws):
+    if not (allows_for_segments(spec) and "N" in draws and "expected_N" in draws):
         return None
     factor = (_flat(draws["expected_N"]).ravel() - spec.data.observed) / found.mean.sum(axis=1)
     if spec.on_ratio:  # its draws hold the factor already

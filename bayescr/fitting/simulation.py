@@ -8,7 +8,7 @@ import pandas as pd
 from bayescr.data import Captures
 from bayescr.data.columns import unused_name
 from bayescr.errors import DataError, check_count, listing
-from bayescr.fitting import point
+from bayescr.fitting.engine import engine_of
 from bayescr.inference.intervals.bootstrap import round_at_random
 from bayescr.inference.seeds import stream
 from bayescr.likelihoods.arrays import Floats, Ints
@@ -25,7 +25,7 @@ def simulate(
 ) -> Captures:
     rng = stream(random_seed, "simulation")
     if params is None:
-        fit = point.fit(spec, spec.default_method, test_fit=False)
+        fit = engine_of(spec).fit(spec, spec.default_method, test_fit=False)
         likelihood, theta, growth = fit.fitted_likelihood(), fit.estimate.theta, np.ones(1)
     else:
         likelihood, (theta, growth) = spec.likelihood, _parameters(spec, dict(params))

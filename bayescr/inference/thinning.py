@@ -36,7 +36,7 @@ def pays(likelihood: Likelihood, draws: int) -> bool:
     return (
         likelihood.by_unit
         and likelihood.pooled is None
-        and likelihood.survey is None
+        and not likelihood.is_weighted
         and len(likelihood.weights) >= _LEAST_SAVING * _kept(likelihood)
         and draws >= 2 * (_TYPICAL + 3 * likelihood.n_parameters)
     )

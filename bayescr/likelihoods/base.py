@@ -89,6 +89,8 @@ class Likelihood(Rows):
 
     # Whether `cone` is cheap enough to be consulted before any fit.
     screens_first: ClassVar[bool] = False
+    # Whether its rows carry sampling weights, and so are not counts of independent units.
+    is_weighted: ClassVar[bool] = False
     stored: ClassVar[Stored | None] = None
 
     @property

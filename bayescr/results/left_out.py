@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayescr.notices import warn
 from bayescr.data.columns import find_column
 from bayescr.errors import listing
 from bayescr.inference.misfit import groups_differ
 from bayescr.likelihoods.arrays import Floats
 from bayescr.likelihoods.base import Likelihood
+from bayescr.notices import warn
 from bayescr.spec.grouping import Grouping
 from bayescr.spec.specification import Specification
 

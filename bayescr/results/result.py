@@ -11,10 +11,10 @@ import pandas as pd
 
 from bayescr.data import Captures
 from bayescr.data.columns import TOTAL, Names, as_names
-from bayescr.errors import BayescrWarning, DataError, EstimationWarning, check_level, listing, warn
+from bayescr.errors import DataError, check_level, listing
 from bayescr.likelihoods.arrays import Floats
 from bayescr.likelihoods.base import Likelihood
-from bayescr.notices import Notice, texts
+from bayescr.notices import Notice, announce, texts
 from bayescr.priors import Prior
 from bayescr.results import left_out, unseen
 from bayescr.results.derived.methods import Derived, on_lists, operating
@@ -118,16 +118,9 @@ class Result(Derived):
         tables = [self.linear(units.list_design(s), rows, level) for s in lists]
         return np.stack([x[["estimate", "lower", "upper"]].to_numpy().T for x in tables], axis=2)
 
-    def cautioned(
-        self, messages: Sequence[str], category: type[BayescrWarning] = EstimationWarning
-    ) -> Self:
-        """Give these warnings, and keep them."""
-        raised = [Notice("misfit" if "does not fit" in x else "legacy", x) for x in messages]
-        for notice in raised:
-            warning = category(str(notice))
-            warning.notice = notice
-            warn(warning, category)  # type: ignore[arg-type]
-        return replace(self, _raised=(*self._raised, *raised)) if messages else self
+    def cautioned(self, notices: Sequence[Notice]) -> Self:
+        """Raise these warnings, and keep them."""
+        return replace(self, _raised=self._raised + announce(notices)) if notices else self
 
     @property
     def notices(self) -> tuple[Notice, ...]:

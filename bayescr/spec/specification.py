@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Protocol, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -22,25 +22,14 @@ from bayescr.likelihoods.views import TableView
 from bayescr.priors import Prior
 from bayescr.spec.coefficients import Coefficient
 from bayescr.spec.grouping import Grouping
+from bayescr.spec.hooks import Advice, Engine, Rebuild, Task
 from bayescr.spec.priors import DEPENDENCE, PriorsInForce, as_priors
 from bayescr.spec.structure import AreaSample, Incomplete, PooledTerm, Traits
 
 
-class Rebuild(Protocol):
-    def __call__(
-        self,
-        spec: Any,
-        data: Captures,
-        *,
-        without: str | None = None,
-        invariance: str | None = None,
-    ) -> Any:
-        """The `Specification` of this model on `data`: less one list, or at another invariance."""
-
-
 @dataclass(frozen=True, eq=False)
 class Specification:
-    """What a family hands to inference. Apart from `encode` and `rebuild` it is all plain data."""
+    """What a family hands to inference. Apart from `encode` and the hooks it is plain data."""
 
     family: str
     title: str
@@ -68,6 +57,8 @@ class Specification:
     incomplete: Incomplete | None = None
     # Classes that a stick-breaking prior weights, and whose labels the posterior may swap.
     latent_classes: int | None = None
+    _engine: Engine | None = None  # None for the standard one
+    _advice: Advice | None = None
 
     def with_priors(self, priors: Mapping[str, Any] | None) -> Self:
         """The same model under other priors, which are checked at once."""
@@ -88,7 +79,7 @@ class Specification:
             self.priors,
             self.data.observed_bounds[0],
             self.prior_covariance,
-            has_size=self.likelihood.survey is None,
+            has_size=not self.likelihood.is_weighted,
         )
 
     @property
@@ -145,7 +136,7 @@ class Specification:
 
     @property
     def default_sampler(self) -> str:
-        return "hmc" if self.latent_classes else "nuts"
+        return self._engine.samplers[0] if self._engine else "nuts"
 
     @property
     def grouped(self) -> tuple[PooledTerm, ...]:
@@ -229,14 +220,10 @@ class Specification:
         if self.pooled:
             raise DataError(f"{purpose} is not available with pooled or shrunk terms. {advice}.")
 
-    def refuse_weighted(
-        self, purpose: str, advice: str = "See population_size(), undercount() and compare()"
-    ) -> None:
-        if self.likelihood.survey is not None:
-            raise DataError(
-                f"{purpose} does not apply to a weighted survey, whose uncertainty comes from its "
-                f"design and not from a model of each unit's captures. {advice}."
-            )
+    def check_task(self, task: Task, purpose: str) -> None:
+        """Raise `DataError` if the family's engine refuses the task, which `purpose` names."""
+        if self._engine is not None and (reason := self._engine.refusal(task)):
+            raise DataError(f"{purpose} {reason}")
 
     def rebuilder(self, purpose: str) -> Rebuild:
         if self.rebuild is None:
@@ -272,7 +259,7 @@ class Specification:
             return Grouping(self.likelihood.strata_cells(), labels if data.strata else labels[:0])
         frame = data.frame
         names = [self._covariate(frame, name) for name in as_names(by)] or list(data.strata)
-        if self.likelihood.survey is not None:
+        if self.likelihood.is_weighted:
             used = [*names, *(self._covariate(frame, x) for x in as_names(column))]
             for name in (x for x in used if frame[x].hasnans):
                 raise DataError(

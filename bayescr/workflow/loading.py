@@ -1,9 +1,7 @@
 """Loading a saved fit."""
 
-from dataclasses import replace
-
 from bayescr.errors import DataError
-from bayescr.families import latent_class, loglinear, rasch
+from bayescr.families.registry import with_hooks
 from bayescr.notices import Notice
 from bayescr.results.average import ModelAverage
 from bayescr.results.coverage.point import CoverageFit
@@ -14,17 +12,11 @@ from bayescr.results.pooled import PooledFit
 from bayescr.results.posterior import Posterior
 from bayescr.results.result import Result
 from bayescr.saving.paths import Location
-from bayescr.spec.specification import Rebuild
 
 # A file chooses among these, and can name no other class or function.
 _CLASSES: list[type[Result]] = [PointFit, PooledFit, *FITS.values(), Posterior, ModelAverage]
 _CLASSES += [CoverageFit, CoveragePosterior]
 KINDS = {kind.kind: kind for kind in _CLASSES}
-_REBUILDS: dict[str, Rebuild] = {
-    "LogLinear": loglinear.rebuilt,
-    "Rasch": rasch.rebuilt,
-    "LatentClass": latent_class.rebuilt,
-}
 
 
 def load(path: Location) -> Result:
@@ -54,8 +46,7 @@ def load(path: Location) -> Result:
     try:
         kind, facts = KINDS[root.facts["kind"]], root.facts
         spec = model.restore_model(root.groups["model"], data.restore_data(root.groups["data"]))
-        if spec.likelihood.unpooled.table or spec.latent_classes:  # which have no formula
-            spec = replace(spec, rebuild=_REBUILDS.get(spec.family))
+        spec = with_hooks(spec)
         own = kind._restored(root.groups, spec)
         raised = tuple(Notice("legacy", text) for text in facts["warnings"])
         return kind(spec, facts["method"], raised, **own)

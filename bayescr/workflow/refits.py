@@ -7,13 +7,14 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from bayescr.notices import warn
 from bayescr.data.columns import TOTAL
 from bayescr.errors import DataError, check_choice, check_count, check_level, listing
 from bayescr.families.model import Model
-from bayescr.fitting import point, sampling
+from bayescr.fitting.engine import engine_of
+from bayescr.fitting.settings import SAMPLERS, NutsSettings, Settings
 from bayescr.inference.costs import check_draws
 from bayescr.inference.seeds import seed_of
+from bayescr.notices import warn
 from bayescr.results.point import PointFit
 from bayescr.results.posterior import Posterior
 from bayescr.results.result import Result
@@ -32,7 +33,7 @@ def fitted(result: object, purpose: str) -> PointFit | Posterior:
         raise DataError(
             f"{purpose} takes the result of fit() or sample(), not {type(result).__name__}."
         )
-    result.spec.refuse_weighted(purpose)
+    result.spec.check_task("check", purpose)
     return result
 
 
@@ -54,7 +55,7 @@ def rescalable(source: object, purpose: str) -> PointFit | Posterior:
     if evidence == "unknown":
         warn(
             "unknown_evidence",
-            f"These draws do not show whether evidence was added to their model.",
+            "These draws do not show whether evidence was added to their model.",
             f"{purpose} takes it that none was, and is wrong otherwise.",
         )
     return result
@@ -82,7 +83,7 @@ class Refit:
     draws: int
     chains: int
     random_seed: int
-    settings: sampling.NutsSettings
+    settings: NutsSettings
 
     @classmethod
     def like(
@@ -97,9 +98,9 @@ class Refit:
         method = method or (
             source.method if isinstance(source, Result) else source.spec.default_method
         )
-        check_choice("method", method, [*POINT_METHODS, *sampling.SAMPLERS])
+        check_choice("method", method, [*POINT_METHODS, *SAMPLERS])
         if method in POINT_METHODS:
-            point.check_method(source.spec, method)
+            engine_of(source.spec).check_method(source.spec, method)
         check_level(level)
         options: dict[str, Any] = {"draws": 1000, "chains": 4, "tune": None, "target_accept": None}
         given = {name: value for name, value in sampler.items() if value is not None}
@@ -114,8 +115,8 @@ class Refit:
         draws, chains, tune, target_accept = (options | given).values()
         check_count("draws", draws, 4)
         check_count("chains", chains)
-        settings = sampling.NutsSettings.of(tune, target_accept, None, False, method)
-        if method in sampling.SAMPLERS:  # once here, and not as a failure in every row
+        settings = NutsSettings.of(tune, target_accept, None, False, method)
+        if method in SAMPLERS:  # once here, and not as a failure in every row
             check_draws(source.spec.likelihood, method, draws, chains, settings.tune)
         return cls(method, level, draws, chains, seed_of(random_seed), settings)
 
@@ -133,11 +134,12 @@ class Refit:
         spec = variant if isinstance(variant, Specification) else variant()
         result: Result
         if self.method in POINT_METHODS:
-            result = point.fit(spec, self.method)
+            result = engine_of(spec).fit(spec, self.method)
         else:
-            result = sampling.sample(
-                spec, self.draws, self.chains, self.random_seed, self.method, self.settings
+            settings = Settings(
+                self.method, self.draws, self.chains, self.random_seed, self.settings
             )
+            result = engine_of(spec).sample(spec, settings)
         return dict(result.population_size(self.level).loc[TOTAL])
 
 

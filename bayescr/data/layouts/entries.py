@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayescr.notices import warn
 from bayescr.data.coding import BLANK, OFF, ON, UNKNOWN, Coding, Marks
 from bayescr.data.columns import as_text, fold, name_rows
 from bayescr.data.layouts.identifiers import is_placeholder
-from bayescr.errors import DataError, DataWarning
+from bayescr.errors import DataError
+from bayescr.notices import warn
 
 ANY = "any"
 # Other entries, such as dates, may well repeat.

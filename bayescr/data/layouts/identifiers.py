@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayescr.notices import warn
 from bayescr.data.coding import GAPS, Codes
 from bayescr.data.columns import Names, as_names, as_numbers, as_text, fold, quantity
-from bayescr.errors import DataError, DataWarning, check_choice, listing
+from bayescr.errors import DataError, check_choice, listing
+from bayescr.notices import warn
 
 # Names some rows for a message.
 type Locate = Callable[[NDArray[np.bool_]], str]

@@ -9,10 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import bdtrc
 
-from bayescr.notices import warn
 from bayescr.data.columns import as_numbers, fold, quantity
 from bayescr.data.layouts.identifiers import Locate, Matching
-from bayescr.errors import DataError, DataWarning, listing
+from bayescr.errors import DataError, listing
+from bayescr.notices import warn
 
 type Places = NDArray[np.intp]
 

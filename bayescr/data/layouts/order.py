@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from bayescr.notices import warn
 from bayescr.data.columns import fold
-from bayescr.errors import DataWarning, listing
+from bayescr.errors import listing
+from bayescr.notices import warn
 
 # A line of `Captures.reading`, where the models that use the order look for it.
 GUESSED = "The lists are in alphabetical order, since their names show no other."

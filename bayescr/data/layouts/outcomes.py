@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayescr.notices import warn
 from bayescr.data.coding import BLANK, OFF, ON, UNKNOWN, Coding
 from bayescr.data.columns import as_numbers, fold, name_rows
-from bayescr.errors import DataError, DataWarning
+from bayescr.errors import DataError
+from bayescr.notices import warn
 
 _NAME = re.compile(
     r"((is|was|n)[ _.]?)?(det|detect(ed|ions?)?|(re)?sighted|seen|observed|captured?|captures"

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayescr.notices import warn
 from bayescr.data import losses
 from bayescr.data.blanks import empty_note
 from bayescr.data.coding import Coding
@@ -29,7 +28,8 @@ from bayescr.data.layouts.merging import Merged, merge_columns, split_units
 from bayescr.data.layouts.sources import places_among, read_sources
 from bayescr.data.limits import check_shape
 from bayescr.data.table import check_roles
-from bayescr.errors import DataError, DataWarning, listing
+from bayescr.errors import DataError, listing
+from bayescr.notices import warn
 
 
 def records_to_wide(

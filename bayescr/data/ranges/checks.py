@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayescr.notices import warn
 from bayescr.data.counts import read_counts
 from bayescr.data.ranges.notation import Numbers, written_ends
-from bayescr.errors import DataError, DataWarning
+from bayescr.errors import DataError
+from bayescr.notices import warn
 
 
 def least_counts(

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayescr.notices import warn
 from bayescr.data.captures import Captures
 from bayescr.data.columns import as_names, expand_patterns, fold, name_rows, respell_columns
 from bayescr.data.layouts import Wide
@@ -29,7 +28,8 @@ from bayescr.data.readers.totals import (
     drop_total_rows,
     question_margins,
 )
-from bayescr.errors import DataError, DataWarning, listing
+from bayescr.errors import DataError, listing
+from bayescr.notices import warn
 
 # Shorter lists may be alike by chance.
 _FEWEST_ALIKE = 10

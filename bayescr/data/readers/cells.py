@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayescr.notices import warn
 from bayescr.data.coding import GAPS
 from bayescr.data.columns import fold, name_rows, quantity, take_rows, trim
 from bayescr.data.readers.source import Draft
 from bayescr.data.readers.spelling import category_key, look_alike
-from bayescr.errors import DataError, DataWarning
+from bayescr.errors import DataError
+from bayescr.notices import warn
 
 _FOOTNOTE = re.compile(r"(sources?|notes?)\s*:|\([0-9]+ rows?( affected)?\)$", re.IGNORECASE)
 _SAMPLE = 1000

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from bayescr.notices import warn
 from bayescr.data.columns import fold
 from bayescr.data.readers.source import Request, Source, open_bytes
-from bayescr.errors import DataError, DataWarning
+from bayescr.errors import DataError
+from bayescr.notices import warn
 
 # UTF-32 comes first, since its mark begins with UTF-16's.
 _MARKS = {

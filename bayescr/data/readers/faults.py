@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayescr.notices import warn
 from bayescr.data.coding import GAPS, OFF, ON, UNKNOWN, Coding
 from bayescr.data.columns import fold, name_rows
 from bayescr.data.readers.cells import drop_rows, is_free_text, is_text, spread
 from bayescr.data.readers.source import Draft
-from bayescr.errors import DataError, DataWarning, listing
+from bayescr.errors import DataError, listing
+from bayescr.notices import warn
 
 # What a workbook's reader puts in the place of a formula that has no stored result.
 UNSAVED = "#UNSAVED!"

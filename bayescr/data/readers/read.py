@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from bayescr.notices import warn
 from bayescr.data import missing
 from bayescr.data.captures import Captures
 from bayescr.data.coding import Codes, Coding
@@ -25,7 +24,8 @@ from bayescr.data.readers.formats.typed import frame_draft
 from bayescr.data.readers.id_files import UNNAMED_ID, are_sheets, read_id_files, read_id_sheets
 from bayescr.data.readers.roles import Roles, repeated_units, shaped_like_count
 from bayescr.data.readers.source import Draft, Request, Source, open_source
-from bayescr.errors import DataError, DataWarning, check_choice, check_count
+from bayescr.errors import DataError, check_choice, check_count
+from bayescr.notices import warn
 
 
 def read_captures(

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bayescr.notices import warn
 from bayescr.data.captures import Captures
 from bayescr.data.columns import DIFFERING, as_text, fold, unused_name
 from bayescr.data.readers.cells import drop_rows, is_text, tidy_categories
@@ -15,7 +14,8 @@ from bayescr.data.readers.formats.dispatch import naming, read_table
 from bayescr.data.readers.formats.workbook import find_sheet, open_sheets
 from bayescr.data.readers.source import Draft, Request, Source, open_bytes, open_source
 from bayescr.data.readers.totals import drop_margins
-from bayescr.errors import DataError, DataWarning, listing, suggestion
+from bayescr.errors import DataError, listing, suggestion
+from bayescr.notices import warn
 
 EVERY_SHEET = "*"
 

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayescr.notices import warn
 from bayescr.data.coding import ON, UNKNOWN, Coding
 from bayescr.data.columns import as_names, fold, name_rows, respell_columns, trim, unused_name
 from bayescr.data.counts import read_counts
@@ -20,7 +19,8 @@ from bayescr.data.readers.numerals import convert_numbers
 from bayescr.data.readers.roles import Roles
 from bayescr.data.readers.source import Draft
 from bayescr.data.readers.totals import drop_margins, drop_total_rows
-from bayescr.errors import DataError, DataWarning, listing
+from bayescr.errors import DataError, listing
+from bayescr.notices import warn
 
 _NAMES = {
     "first": "(n |number )?(marked|tagged)|n ?1|m",

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayescr.notices import warn
 from bayescr.data.coding import ON, UNKNOWN, Coding
 from bayescr.data.columns import as_names, as_numbers, as_text, fold, name_rows
 from bayescr.data.layouts import margins
 from bayescr.data.layouts.entries import takes_any
 from bayescr.data.readers.cells import distinct, drop_rows, is_free_text, is_text, spread
 from bayescr.data.readers.source import Draft
-from bayescr.errors import DataError, DataWarning, listing
+from bayescr.errors import DataError, listing
+from bayescr.notices import warn
 
 _WORD = r"(?:grand |sub-? ?)?(?:totals?|totale|totaal|totalt|sum|summe|gesamt|insgesamt|yhteensä)"
 # "Total", "Total:" or "Total (57)"; and more loosely "Total cases", "North total" or "All".

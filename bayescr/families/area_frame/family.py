@@ -12,6 +12,7 @@ from bayescr.design.interactions import list_position
 from bayescr.design.survey import KnownOffset, Survey
 from bayescr.design.unit import Block, UnitDesign
 from bayescr.errors import DataError, listing
+from bayescr.families.area_frame.advice import AreaFrameAdvice
 from bayescr.families.model import Model, Priors, observed_rows
 from bayescr.likelihoods.arrays import Floats
 from bayescr.likelihoods.unit.conditional import ConditionalLikelihood
@@ -26,6 +27,7 @@ _NONE_EMPTY = (
     " The interval also takes every sampled segment to hold a unit. If some held none, it is too "
     "narrow: give their number as empty_segments=."
 )
+HOOKS: dict[str, Any] = {"_advice": AreaFrameAdvice()}
 
 
 class AreaFrame(Model):
@@ -182,6 +184,7 @@ class AreaFrame(Model):
         if known and segment is not None and empty_segments is None:
             assumption += _NONE_EMPTY
         spec = Specification(
+            **HOOKS,
             family="AreaFrame",
             title="Area frame and census",
             terms=(

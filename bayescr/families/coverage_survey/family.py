@@ -6,20 +6,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescr.notices import warn
 from bayescr.data.columns import Names, as_names, fold, respell_columns
 from bayescr.design import coverage
 from bayescr.design.census import census_of, require_filled, table
 from bayescr.design.syntax import parse, quote_names
-from bayescr.errors import DataError, DataWarning, listing
+from bayescr.errors import DataError, listing
+from bayescr.families.coverage_survey.advice import CoverageAdvice
+from bayescr.families.coverage_survey.engine import CoverageEngine
 from bayescr.families.model import Model, Priors
 from bayescr.likelihoods.unit.coverage import CORRECT, MATCHED
+from bayescr.notices import warn
 from bayescr.spec.specification import Specification
 
 _ASSUMPTION = (
     "Among people {}, those whom the survey reaches are as likely to be in the census as those "
     "whom it does not{}. The data cannot test this."
 )
+HOOKS: dict[str, Any] = {"_engine": CoverageEngine(), "_advice": CoverageAdvice()}
 
 
 class CoverageSurvey(Model):
@@ -120,6 +123,7 @@ class CoverageSurvey(Model):
         rates = rates if columns else "one for all"
         tried = {s: x[0].sum() for s, x in sample.outcomes.items()}
         spec = Specification(
+            **HOOKS,
             family="CoverageSurvey",
             title="Census and coverage survey",
             terms=(

@@ -1,6 +1,7 @@
 """`DualSystem`: two lists, each stratum on its own."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,12 +13,16 @@ from bayescr.design import pooled
 from bayescr.design.formulas import code
 from bayescr.design.unit import Block, UnitDesign, idle_offset
 from bayescr.errors import DataError, check_choice, listing
+from bayescr.families.dual_system.advice import DualSystemAdvice
+from bayescr.families.dual_system.engine import DualSystemEngine
 from bayescr.families.model import Model, Priors, observed_rows
 from bayescr.likelihoods.arrays import Bools, Floats, Ints
 from bayescr.likelihoods.base import Likelihood
 from bayescr.likelihoods.unit.strata import DualStrata
 from bayescr.spec.coefficients import Coefficient
 from bayescr.spec.specification import Specification
+
+HOOKS: dict[str, Any] = {"_engine": DualSystemEngine(), "_advice": DualSystemAdvice()}
 
 
 class DualSystem(Model):
@@ -82,6 +87,7 @@ def _apart(rows: Captures, estimator: str) -> Specification:
     profile = np.array([cells & 1, cells & 2]) > 0
     suffixes = [f"[{label}]" for label in labels] if rows.strata else [""]
     return Specification(
+        **HOOKS,
         family="DualSystem",
         title="Dual system",
         terms=("One capture probability for each list" + " in each stratum" * bool(rows.strata),),
@@ -105,6 +111,7 @@ def _pooled(rows: Captures, requests: list[pooled.Request]) -> Specification:
     coded = code("1", rows, rows.frame, rows.counts)
     blocks = [Block(*coded, (s,), f"{name}:") for s, name in enumerate(rows.lists)]
     return Specification(
+        **HOOKS,
         family="DualSystem",
         title="Dual system",
         terms=("One capture probability for each list", *pooled.describe(requests, rows.lists)),

@@ -11,6 +11,8 @@ from bayescr.design import table as table_design
 from bayescr.design.extensions.hidden import FAMILY_DECIDES, check_classes, mixed, rough_logits
 from bayescr.design.formulas import check_design_size
 from bayescr.design.unit import idle_offset
+from bayescr.families.latent_class.advice import LatentClassAdvice
+from bayescr.families.latent_class.engine import LatentClassEngine
 from bayescr.families.model import Model, Priors, observed_rows
 from bayescr.likelihoods.arrays import Bools, Floats, Ints, distinct
 from bayescr.likelihoods.responses.bernoulli import Bernoulli
@@ -66,6 +68,7 @@ class LatentClass(Model):
             "A posterior may leave some of them empty",
         ]
         spec = Specification(
+            **HOOKS,
             family="LatentClass",
             title="Latent class model",
             terms=(*lines, *["The strata share the classes and their weights"] * (strata > 1)),
@@ -78,7 +81,6 @@ class LatentClass(Model):
             to_user=np.eye(size),
             encode=_NewRows(lists, classes),
             latent_classes=classes,
-            rebuild=rebuilt,
         )
         super().__init__(data, spec, priors)
 
@@ -86,6 +88,13 @@ class LatentClass(Model):
 def rebuilt(spec: Specification, data: Captures, **changes: Any) -> Specification:
     assert spec.latent_classes is not None
     return LatentClass(data, spec.latent_classes).spec
+
+
+HOOKS: dict[str, Any] = {
+    "_engine": LatentClassEngine(),
+    "_advice": LatentClassAdvice(),
+    "rebuild": rebuilt,
+}
 
 
 def _coefficients(lists: tuple[str, ...], classes: int) -> tuple[Coefficient, ...]:

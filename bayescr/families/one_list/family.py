@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from bayescr.notices import warn
 from bayescr.data import Captures
 from bayescr.data.columns import unused_name
 from bayescr.design import pooled
 from bayescr.design.extensions.base import Added, Encoder, as_regression, extended
 from bayescr.design.formulas import code
 from bayescr.design.unit import Block, UnitDesign
-from bayescr.errors import DataError, DataWarning, check_choice, listing
+from bayescr.errors import DataError, check_choice, listing
 from bayescr.families.model import Model, Priors, observed_rows
+from bayescr.families.one_list.advice import OneListAdvice
 from bayescr.likelihoods.arrays import Ints
 from bayescr.likelihoods.responses import counts, rare
 from bayescr.likelihoods.unit.regression import UnitRegression
+from bayescr.notices import warn
 from bayescr.spec.coefficients import Coefficient
 from bayescr.spec.specification import Specification
 
@@ -56,6 +57,7 @@ _LOG_ALPHA = Coefficient("log_alpha", "dispersion", "log of α, where the varian
 _MOST_KINDS = 30  # of times seen, in tables and tests of fit
 _MOST_FOR_ALPHA = 5000  # times; the negative binomial's cost grows with the largest count
 _FEW_LISTS = 5
+HOOKS: dict[str, Any] = {"_advice": OneListAdvice()}
 
 
 class OneList(Model):
@@ -117,6 +119,7 @@ class OneList(Model):
             ]
         columns = listing(parts["columns"], quote=False)
         spec = Specification(
+            **HOOKS,
             family="OneList",
             title=f"One-list {name} model",
             terms=(*terms, *pooled.describe(requests, rows.lists)),

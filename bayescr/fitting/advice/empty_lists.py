@@ -12,6 +12,7 @@ from bayescr.data import Captures
 from bayescr.data.columns import as_text, group_rows
 from bayescr.errors import listing
 from bayescr.likelihoods.arrays import Bools, Floats, Ints
+from bayescr.notices import Notice
 from bayescr.spec.specification import Specification
 
 _FALSE_ALARMS = 0.05  # a bound for all lists and strata together; the true rate is far lower
@@ -24,10 +25,10 @@ _A, _B = (1 + np.exp(_MEAN)) / _SD**2, (1 + np.exp(-_MEAN)) / _SD**2
 _LOG_PRIOR = -((_MEAN / 3) ** 2 + _SD**2).ravel() / 2
 
 
-def of_lists(spec: Specification) -> list[str]:
+def of_lists(spec: Specification) -> list[Notice]:
     """A warning for the strata, or else for the first pooled term whose groups show it."""
     data = spec.data
-    if len(data.lists) < 2 or spec.area is not None or spec.likelihood.survey is not None:
+    if len(data.lists) < 2 or spec.area is not None:
         return []
     divisions = [data.strata] if data.strata else []
     for term in spec.grouped:
@@ -52,7 +53,7 @@ def _with(data: Captures, columns: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(dict.fromkeys((*data.strata, *columns)))
 
 
-def _warning(data: Captures, columns: tuple[str, ...], found: dict[str, list[str]]) -> str:
+def _warning(data: Captures, columns: tuple[str, ...], found: dict[str, list[str]]) -> Notice:
     places = "; ".join(
         f"'{name}' has nobody in {', '.join(columns)} {listing(labels, 5)}"
         for name, labels in found.items()
@@ -60,10 +61,12 @@ def _warning(data: Captures, columns: tuple[str, ...], found: dict[str, list[str
     option = f"idle={ {name: labels[:_MOST_NAMED] for name, labels in found.items()} }"
     if (strata := _with(data, columns)) != data.strata:
         option = f"strata={list(strata)} and {option}"
-    return (
-        f"List {places}, which chance can hardly explain. The model takes it to have run there, so "
+    return Notice(
+        "empty_list",
+        f"List {places}, which chance can hardly explain.",
+        "The model takes it to have run there, so "
         f"N can be far off. Where it did not run, read the data with {option}, and use a model in "
-        "which the strata share information."
+        "which the strata share information.",
     )
 
 

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from bayescr.notices import Notice
 from bayescr.results.point import PointFit
 
 _REACH = np.array([[-1.96], [1.96]])  # in standard errors
 _WORST = 1.25  # between the distance that the likelihood shows and that which the curvature does
 
 
-def of_ranges(fit: PointFit) -> list[str]:
+def of_ranges(fit: PointFit) -> list[Notice]:
     """Walk to the limits of N along the line that the delta method assumes, and look."""
     if not fit.data.has_ranges or fit.spec.pooled:
         return []
@@ -24,6 +25,10 @@ def of_ranges(fit: PointFit) -> list[str]:
     if ((shown > _WORST**-2) & (shown < _WORST**2)).all():
         return []
     return [
-        "Much rests on counts that are known only as ranges, and the likelihood is far from "
-        "normal, so this interval may be much too narrow or too wide. Use sample()."
+        Notice(
+            "flat_likelihood",
+            "Much rests on counts that are known only as ranges, and the likelihood is far from "
+            "normal, so this interval may be much too narrow or too wide.",
+            "Use sample().",
+        )
     ]

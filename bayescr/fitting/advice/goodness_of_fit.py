@@ -1,4 +1,4 @@
-"""The words for a model that the observed profiles contradict."""
+"""The warning for a model that the observed profiles contradict, with its evidence."""
 
 import math
 
@@ -7,84 +7,107 @@ import numpy as np
 from bayescr.data.columns import quantity
 from bayescr.design.table import MOST_LISTS, MOST_SEARCHED
 from bayescr.fitting import pooled
-from bayescr.families.one_list import advice
 from bayescr.inference.misfit import Misfit, contradictions, groups_differ
 from bayescr.inference.optimize.estimate import Estimate
 from bayescr.inference.target import Target
 from bayescr.likelihoods.arrays import Bools, Floats
 from bayescr.likelihoods.base import Likelihood
+from bayescr.notices import Notice
 from bayescr.spec.specification import Specification
 
 _DEPENDENCE = {"interaction", "heterogeneity", "gamma", "behavior"}
 
 
-def of_estimate(spec: Specification, estimate: Estimate, se: float | None = None) -> list[str]:
-    """A warning if the maximum-likelihood fit fails; `se` is that of its N."""
-    return _warning(spec, estimate.target.likelihood, estimate.theta, estimate.free, se)
+class MisfitAdvice:
+    """A family whose records are not profiles of lists changes the words, and `misfit_remedy`."""
 
+    tested, observed = "profiles", "profiles"  # the `about` of its main test, and its name
+    seen = "on {} or more lists"
 
-def _of_pooled(spec: Specification) -> list[str]:
-    """Judged under the default priors, since the data alone may have no estimate."""
-    view = spec.likelihood.pooled
-    assert view is not None
-    best = pooled.modes(spec.with_priors(None) if any(spec.in_force.keys) else spec, view)[0]
-    return _warning(spec, spec.likelihood, best.theta, best.problem.free, None)
+    def misfit_of_model(self, spec: Specification, estimate: Estimate | None) -> list[Notice]:
+        """A warning if no values of the coefficients fit, whatever their priors.
 
+        The maximum-likelihood `estimate` shows that, if there is one and it holds none at zero.
+        """
+        if spec.pooled:
+            return self._of_pooled(spec)
+        if estimate is not None and estimate.estimated.all():
+            return self.misfit_of_estimate(spec, estimate)
+        best = Target(spec.likelihood).maximize(spec.likelihood.start()[None])
+        return self.misfit(spec, spec.likelihood, best.point[0], best.free[0])
 
-def of_draws(spec: Specification, thetas: Floats, values: Floats) -> list[str]:
-    """For a model with too many parameters to maximise: judged by its likeliest draw."""
-    best = thetas[values.argmax()]
-    return _warning(spec, spec.likelihood, best, np.zeros(len(best), bool), None)
+    def misfit_of_estimate(
+        self, spec: Specification, estimate: Estimate, se: float | None = None
+    ) -> list[Notice]:
+        """A warning if the maximum-likelihood fit fails; `se` is that of its N."""
+        return self.misfit(spec, estimate.target.likelihood, estimate.theta, estimate.free, se)
 
+    def _of_pooled(self, spec: Specification) -> list[Notice]:
+        """Judged under the default priors, since the data alone may have no estimate."""
+        view = spec.likelihood.pooled
+        assert view is not None
+        best = pooled.modes(spec.with_priors(None) if any(spec.in_force.keys) else spec, view)[0]
+        return self.misfit(spec, spec.likelihood, best.theta, best.problem.free)
 
-def of_model(spec: Specification, estimate: Estimate | None) -> list[str]:
-    """A warning if no values of the coefficients fit, whatever their priors.
+    def misfit(
+        self,
+        spec: Specification,
+        likelihood: Likelihood,
+        theta: Floats,
+        free: Bools,
+        se: float | None = None,
+    ) -> list[Notice]:
+        likelihood = likelihood.filled(
+            theta
+        )  # a filled cell fits well, so the tests err toward passing
+        failed = contradictions(likelihood, theta, free, spec.design_effect)
+        if not failed:
+            return []
+        # The test of the whole table is the familiar one.
+        whole = (self.tested, "strata" if likelihood.n_strata > 1 else "total")
+        shown = next((test for test in failed if test[:2] == whole), failed[0])
+        many = len(spec.data.lists) > 2
+        mixed = len(likelihood.unpooled.starts()) > 1
+        independent = many and not mixed and not _DEPENDENCE & {c.group for c in spec.coefficients}
+        sentences = [
+            f"The model{' of independent lists' * independent} does not fit the observed "
+            f"{self.observed} ({_evidence(spec, shown, self.seen)}), so the true N may lie "
+            "far outside its interval."
+        ]
+        if se is not None and shown[:2] == whole and likelihood.table is not None:
+            scaled = se * math.sqrt(shown.found / shown.expected)
+            sentences.append(
+                f"Scaling by χ²/df would make the se {scaled:,.0f}, but remove no bias."
+            )
+        cells, places = likelihood.strata_cells(), {test.within for test in failed}
+        by_strata = "sizes" in places and len(places - {"sizes", "strata"}) == 0
+        if "strata" in places:
+            by_strata |= groups_differ(likelihood, theta, cells, spec.design_effect(cells))
+        if by_strata:
+            sentences.append(f"The strata differ: {_strata_advice(spec)}.")
+        if not by_strata or (len(spec.data.lists) != 2 and places - {"strata", "sizes", "classes"}):
+            sentences.append(self.misfit_remedy(spec))
+        return [Notice("misfit", sentences[0], " ".join(sentences[1:]))]
 
-    The maximum-likelihood `estimate` shows that, if there is one and it holds none at zero.
-    """
-    if spec.pooled:
-        return _of_pooled(spec)
-    if spec.likelihood.dual is not None:  # it is saturated
-        return []
-    if estimate is not None and estimate.estimated.all():
-        return of_estimate(spec, estimate)
-    best = Target(spec.likelihood).maximize(spec.likelihood.start()[None])
-    return _warning(spec, spec.likelihood, best.point[0], best.free[0], None)
-
-
-def _warning(
-    spec: Specification, likelihood: Likelihood, theta: Floats, free: Bools, se: float | None
-) -> list[str]:
-    likelihood = likelihood.filled(
-        theta
-    )  # a filled cell fits well, so the tests err toward passing
-    failed = contradictions(likelihood, theta, free, spec.design_effect)
-    if not failed:
-        return []
-    # The test of the whole table is the familiar one.
-    counted = likelihood.repeats is not None
-    whole = ("times" if counted else "profiles", "strata" if likelihood.n_strata > 1 else "total")
-    shown = next((test for test in failed if test[:2] == whole), failed[0])
-    many = len(spec.data.lists) > 2
-    hidden = len(likelihood.unpooled.starts()) > 1
-    independent = many and not hidden and not _DEPENDENCE & {c.group for c in spec.coefficients}
-    sentences = [
-        f"The model{' of independent lists' * independent} does not fit the observed "
-        f"{'counts' if counted else 'profiles'} ({_evidence(spec, shown)}), so the true N may lie "
-        "far outside its interval."
-    ]
-    if se is not None and shown[:2] == whole and likelihood.table is not None:
-        scaled = se * math.sqrt(shown.found / shown.expected)
-        sentences.append(f"Scaling by χ²/df would make the se {scaled:,.0f}, but remove no bias.")
-    cells, places = likelihood.strata_cells(), {test.within for test in failed}
-    by_strata = "sizes" in places and len(places - {"sizes", "strata"}) == 0
-    if "strata" in places:
-        by_strata |= groups_differ(likelihood, theta, cells, spec.design_effect(cells))
-    if by_strata:
-        sentences.append(f"The strata differ: {_strata_advice(spec)}.")
-    if not by_strata or ((many or counted) and places - {"strata", "sizes", "classes"}):
-        sentences.append(_advice(spec))
-    return [" ".join(sentences)]
+    def misfit_remedy(self, spec: Specification) -> str:
+        lists = len(spec.data.lists)
+        if lists == 2:
+            return "Try terms for each list, further covariates, or a spline such as cr(x, df=4)."
+        has, plain = (
+            {coefficient.group for coefficient in spec.coefficients},
+            spec.likelihood.unpooled,
+        )
+        ways = ["other covariates"] * spec.likelihood.by_unit
+        if plain.units is not None or spec.data.is_lost.any():
+            ways += ["behavior=True"] * ("behavior" not in has)
+            ways += ["heterogeneity='normal'"] * (len(plain.starts()) == 1 and "unit_sd" not in has)
+        # A table would lose the losses and the response to capture, and a search the covariates.
+        if not spec.data.is_lost.any() and "behavior" not in has and lists <= MOST_LISTS:
+            ways += [f"recommended(data{', formula' * bool(spec.columns)})"] * (spec.call is None)
+            ways += ["search(data).average()"] * (lists <= MOST_SEARCHED and not spec.columns)
+            other = "other " * bool(has & _DEPENDENCE)
+            ways += [f"LogLinear with {other}interactions= or heterogeneity="]
+        return f"Try {', or '.join(ways or ['another family'])}."
 
 
 def _strata_advice(spec: Specification) -> str:
@@ -103,7 +126,7 @@ def _strata_advice(spec: Specification) -> str:
     return f"add (1 | {':'.join(spec.data.strata)}) to the formula{own}"
 
 
-def _evidence(spec: Specification, test: Misfit) -> str:
+def _evidence(spec: Specification, test: Misfit, seen: str) -> str:
     p_value = "p < 0.001" if test.p_value < 0.001 else f"p = {test.p_value:.3f}"
     if test.within:
         place = {
@@ -114,9 +137,7 @@ def _evidence(spec: Specification, test: Misfit) -> str:
         }
         what = " for times seen" * (test.about == "times") + place[test.within]
         return f"Pearson's χ²{what} is {test.found:,.1f} on {test.expected:,.0f} df, {p_value}"
-    where = f"on {test.which[0]} or more lists"
-    if spec.likelihood.repeats is not None:
-        where = f"seen {test.which[0]} or more times"
+    where = seen.format(test.which[0])
     if test.about == "overlap":
         where = "on " + " and ".join(
             f"'{name}'" for name in np.array(spec.data.lists)[list(test.which)]
@@ -124,23 +145,3 @@ def _evidence(spec: Specification, test: Misfit) -> str:
     expected = format(test.expected, ",.0f" if test.expected >= 10 else ".2g")
     counts = f"{quantity(test.found, 'unit')} {where} where it expects {expected}"
     return f"{counts}, {p_value}"
-
-
-def _advice(spec: Specification) -> str:
-    lists = len(spec.data.lists)
-    if spec.likelihood.repeats is not None:
-        return advice.MISFIT_ADVICE
-    if lists == 2:
-        return "Try terms for each list, further covariates, or a spline such as cr(x, df=4)."
-    has, plain = {coefficient.group for coefficient in spec.coefficients}, spec.likelihood.unpooled
-    ways = ["other covariates"] * spec.likelihood.by_unit
-    if plain.units is not None or spec.data.is_lost.any():
-        ways += ["behavior=True"] * ("behavior" not in has)
-        ways += ["heterogeneity='normal'"] * (len(plain.starts()) == 1 and "unit_sd" not in has)
-    # A table would lose the losses and the response to capture, and a search the covariates.
-    if not spec.data.is_lost.any() and "behavior" not in has and lists <= MOST_LISTS:
-        ways += [f"recommended(data{', formula' * bool(spec.columns)})"] * (spec.call is None)
-        ways += ["search(data).average()"] * (lists <= MOST_SEARCHED and not spec.columns)
-        other = "other " * bool(has & _DEPENDENCE)
-        ways += [f"LogLinear with {other}interactions= or heterogeneity="]
-    return f"Try {', or '.join(ways or ['another family'])}."

@@ -12,6 +12,7 @@ from bayescr.inference.optimize.estimate import Estimate
 from bayescr.inference.optimize.existence import NoEstimate
 from bayescr.inference.target import Target
 from bayescr.likelihoods.arrays import Bools, Floats
+from bayescr.notices import Notice
 from bayescr.results.result import Result
 from bayescr.spec.specification import Specification
 
@@ -20,7 +21,7 @@ _LEVEL, _LEAST_RATIO = 0.9, 1.05
 _ANY_RATIO = 2  # ...or if one is this many times the other.
 
 
-def disagreement(result: Result, target: Target, estimate: Estimate | None) -> list[str]:
+def disagreement(result: Result, target: Target, estimate: Estimate | None) -> list[Notice]:
     """A warning if a posterior or its mode is at odds with the maximum-likelihood `estimate`."""
     if estimate is None:
         return []
@@ -48,9 +49,12 @@ def disagreement(result: Result, target: Target, estimate: Estimate | None) -> l
     chief = chief or [max(pulls, key=lambda name: pulls[name])]
     where = " (at ξ = 1)" * (result.on_ratio is not None and not spec.both_priors)
     return [
-        f"The posterior puts N at {total['estimate']:,.0f}{where} and maximum likelihood at "
-        f"{size:,.0f}, mostly because of the prior on {listing(chief)}. Report both with that "
-        "prior, and see prior_sensitivity()."
+        Notice(
+            "prior_conflict",
+            f"The posterior puts N at {total['estimate']:,.0f}{where} and maximum likelihood at "
+            f"{size:,.0f}, mostly because of the prior on {listing(chief)}.",
+            "Report both with that prior, and see prior_sensitivity().",
+        )
     ]
 
 

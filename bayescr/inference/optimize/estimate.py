@@ -52,7 +52,7 @@ def maximum_likelihood(
     # A regular maximum proves that the estimate exists, so a costly cone is examined only without.
     if nonnegative is not None or not likelihood.screens_first:
         # A limit is proven record by record, which a weighted survey cannot do.
-        hasty = likelihood.is_concave and nonnegative is None and likelihood.survey is None
+        hasty = likelihood.is_concave and nonnegative is None and not likelihood.is_weighted
         best = target.maximize(_warm_start(likelihood, free, hasty), free, nonnegative, hasty=hasty)
         if hasty and not best.settled[0]:
             if (limit := _proven_limit(likelihood, free, best.point[0])) is not None:

@@ -28,6 +28,7 @@ class CoverageLikelihood(UnitLikelihood):
     An *entry* is what one cluster gives to one row.
     """
 
+    is_weighted: ClassVar[bool] = True
     stored: ClassVar[Stored] = Stored(
         "coverage",
         {

@@ -47,7 +47,7 @@ class CoveragePosterior(Undercounted, Posterior):
             A weighted survey has no pointwise log-likelihood, so True is an error.
         """
         if heavy:
-            self.spec.refuse_weighted("A pointwise log-likelihood", "Leave heavy= out")
+            self.spec.check_task("log_likelihood", "A pointwise log-likelihood")
         return super().to_arviz(heavy=False)
 
     def details(self) -> list[tuple[str, str]]:

@@ -56,7 +56,7 @@ def of_selection(result: Fitted, level: float) -> pd.DataFrame:
 
 def _rows(result: Fitted, new: pd.DataFrame | None) -> tuple[Likelihood, Ints, pd.Index]:
     spec = result.spec
-    spec.refuse_weighted("A capture probability", "Use completeness(by=)")
+    spec.check_task("capture_probability", "A capture probability")
     spec.require_units("A capture probability")
     if new is None:
         return spec.likelihood, spec.row_of, spec.data.frame.index

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescr.notices import warn
 from bayescr.data.times import one_list_error
 from bayescr.design.without import without_list
 from bayescr.errors import DataError, listing
 from bayescr.families.model import Model
 from bayescr.likelihoods.arrays import Bools
+from bayescr.notices import warn
 from bayescr.results.result import Result
 from bayescr.spec.specification import Specification
 from bayescr.workflow.refits import Refit, Variant, specification
@@ -147,7 +147,7 @@ def _scored(tables: Mapping[Any, pd.DataFrame], level: float) -> pd.DataFrame:
 
 def _divisible(model: Model | Result, purpose: str) -> Specification:
     spec = specification(model, purpose)
-    spec.refuse_weighted(purpose)
+    spec.check_task("check", purpose)
     if spec.data.times is not None:
         raise one_list_error(spec.data.times, purpose, CHECKS)
     if len(spec.data.lists) < 3:

@@ -8,11 +8,11 @@ import pandas as pd
 from scipy.optimize import Bounds, LinearConstraint, minimize
 from scipy.special import logsumexp, softmax
 
-from bayescr.notices import warn
 from bayescr.data import Captures
 from bayescr.data.columns import TOTAL
-from bayescr.errors import DataError, SamplingWarning, check_level, listing
+from bayescr.errors import DataError, check_level, listing
 from bayescr.likelihoods.arrays import BLOCK, Floats, Ints, blocks
+from bayescr.notices import warn
 from bayescr.results.posterior import Posterior
 from bayescr.spec import units
 from bayescr.spec.specification import Specification
@@ -62,7 +62,7 @@ def compare_loo(
     check_level(level)
     results: dict[Any, Any] = labelled(posteriors)
     for label, result in results.items():
-        result.spec.refuse_weighted("compare_loo")
+        result.spec.check_task("check", "compare_loo")
         if not isinstance(result, Posterior):
             raise DataError(f"'{label}' is a point fit, and LOO needs draws. Use sample(), or aic.")
         if len(result.theta) < _LEAST_DRAWS:

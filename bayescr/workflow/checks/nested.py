@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from bayescr.notices import warn
 from bayescr.data import Captures
 from bayescr.design.table import INVARIANCES
 from bayescr.errors import DataError, EstimationError
 from bayescr.families.loglinear import LogLinear
 from bayescr.families.model import Model
-from bayescr.fitting import point
+from bayescr.fitting.engine import engine_of
+from bayescr.notices import warn
 from bayescr.results.point import PointFit
 from bayescr.spec.specification import Specification
 
@@ -35,7 +35,7 @@ def likelihood_ratio_test(first: PointFit, second: PointFit) -> pd.Series:
     if not all(isinstance(fit, PointFit) and "likelihood" in fit.label for fit in (first, second)):
         raise DataError("A likelihood-ratio test takes two maximum-likelihood results of fit().")
     for fit in (first, second):
-        fit.spec.refuse_weighted("A likelihood-ratio test", "See the intervals of coefficients()")
+        fit.spec.check_task("likelihood_ratio", "A likelihood-ratio test")
     smaller, larger = sorted([first, second], key=lambda fit: fit.n_parameters)
     _check_nested(smaller, larger)
     statistic = max(2 * (larger.llf - smaller.llf), 0)
@@ -146,7 +146,7 @@ def invariance_test(model: Model) -> pd.DataFrame:
     for invariance in INVARIANCES:
         try:
             variant = rebuild(spec, spec.data, invariance=invariance)
-            fit = point.fit(variant, "ml", test_fit=False)
+            fit = engine_of(variant).fit(variant, "ml", test_fit=False)
         except EstimationError as error:
             rows[invariance] = {"status": str(error)}
             continue

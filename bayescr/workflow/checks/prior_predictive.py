@@ -102,7 +102,7 @@ def prior_predictive(
     (True, ['a', 'b', 'a & b'])
     """
     spec = specification(model, "prior_predictive")
-    spec.refuse_weighted("prior_predictive", "Use prior_sensitivity()")
+    spec.check_task("prior_check", "prior_predictive")
     check_count("draws", draws)
     seed, on_size = seed_of(random_seed), spec.in_force.on_size
     if on_size is None and (spec.data.counts % 1).any():

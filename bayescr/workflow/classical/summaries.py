@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayescr.notices import warn
 from bayescr.data.coding import Coding
 from bayescr.data.columns import as_numbers, group_rows, name_rows
 from bayescr.data.counts import could_count
@@ -14,8 +13,9 @@ from bayescr.data.readers.cells import tidy_categories
 from bayescr.data.readers.numerals import convert_numbers
 from bayescr.data.readers.source import Draft
 from bayescr.data.readers.totals import check_grand_total, drop_margins, drop_total_rows
-from bayescr.errors import DataError, DataWarning, check_count, listing
+from bayescr.errors import DataError, check_count, listing
 from bayescr.likelihoods.arrays import Floats
+from bayescr.notices import warn
 from bayescr.workflow.classical import tallies
 from bayescr.workflow.classical.columns import MARKS, named
 from bayescr.workflow.classical.tallies import Kind, Marking, Tallies, Tally
@@ -121,7 +121,7 @@ def _check_units(frame: pd.DataFrame, times: str, others: list[str]) -> None:
     if numeric:
         warn(
             "undeclared_count",
-            f"Each row was taken as one unit.",
+            "Each row was taken as one unit.",
             f"If {listing(numeric)} counts units, name it with count=.",
         )
 

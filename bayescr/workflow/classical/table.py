@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayescr.notices import warn
-from bayescr.errors import DataWarning, EstimationError, listing
+from bayescr.errors import EstimationError, listing
 from bayescr.inference.classical.base import Size
+from bayescr.notices import warn
 from bayescr.results.intervals import log_limits
 from bayescr.workflow.classical.estimators import ASSUMPTIONS, Estimator, LeftOut, estimators
 from bayescr.workflow.classical.tallies import Tallies
@@ -48,9 +48,9 @@ def build(data: Tallies, level: float, pairs: bool | None) -> pd.DataFrame:
             f"No classical estimator has an estimate. {' '.join(by_reason(failures))}{merge}"
         )
     if surprises:
-        warn("estimators_left_out", f"Some rows are left out.", f"{' '.join(by_reason(surprises))}")
+        warn("estimators_left_out", "Some rows are left out.", f"{' '.join(by_reason(surprises))}")
     if failures:
-        warn("some_fits", f"Some rows have no estimate.", f"{' '.join(by_reason(failures))}")
+        warn("some_fits", "Some rows have no estimate.", f"{' '.join(by_reason(failures))}")
     for sentence in by_reason(cautions):
         warn("estimator_caution", sentence)
 

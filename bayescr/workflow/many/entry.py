@@ -11,7 +11,7 @@ from bayescr.data.columns import Names, as_names, find_column, group_rows
 from bayescr.data.ranges.checks import refusal
 from bayescr.errors import DataError, check_choice, check_level, listing, warn
 from bayescr.families.model import Model, Priors
-from bayescr.fitting.sampling import SAMPLERS
+from bayescr.fitting.settings import SAMPLERS
 from bayescr.inference.seeds import seed_of
 from bayescr.results.posterior import Posterior
 from bayescr.results.result import Result
@@ -172,7 +172,7 @@ def _unfitted(model: Any, data: Any) -> Model:
 
 def _check_alike(results: Mapping[Any, Result]) -> None:
     for result in results.values():
-        result.spec.refuse_weighted("Combining separate fits", "Fit one model, with strata=")
+        result.spec.check_task("combine", "Combining separate fits")
     points = [label for label, result in results.items() if not isinstance(result, Posterior)]
     if 0 < len(points) < len(results):
         raise DataError(

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from bayescr.notices import Notice
-from bayescr.errors import DataError, SamplingWarning, check_choice, listing
+from bayescr.errors import DataError, check_choice, listing
+from bayescr.fitting.assembly import assemble, ratio_draws
 from bayescr.fitting.point import posterior_target
-from bayescr.fitting.sampling import assemble, ratio_draws
 from bayescr.inference.costs import check_draws
 from bayescr.inference.seeds import seed_of, stream
 from bayescr.inference.size.missed import MissedUnits
 from bayescr.inference.size.prior import SizePrior
 from bayescr.likelihoods.arrays import Bools, Floats, Ints
+from bayescr.notices import Notice
 from bayescr.results.average import WEIGHTS, ModelAverage
 from bayescr.results.posterior import Posterior, describe_draws
 from bayescr.results.summary import number
@@ -256,8 +256,8 @@ def _cautions(table: pd.DataFrame, modes: pd.DataFrame) -> list[Notice]:
         found.append(
             Notice(
                 "prior_decides",
-                f"Models for which the data alone give no estimate hold {share:.0%} of the weight, so "
-                "the prior sets the upper limit of N.",
+                f"Models for which the data alone give no estimate hold {share:.0%} of the weight, "
+                "so the prior sets the upper limit of N.",
                 "Report it, and see .scale_sensitivity.",
             )
         )

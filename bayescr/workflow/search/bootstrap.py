@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from bayescr.notices import warn
-from bayescr.errors import DataError, SamplingWarning, check_count, check_level
+from bayescr.errors import DataError, check_count, check_level
 from bayescr.inference.costs import refit_seconds
 from bayescr.inference.intervals.bootstrap import percentile_limits, round_at_random
 from bayescr.inference.seeds import seed_of
 from bayescr.likelihoods.arrays import Bools, Floats, blocks
 from bayescr.limits import check_size
+from bayescr.notices import warn
 from bayescr.workflow.search.selection import Rule
 from bayescr.workflow.search.spaces.base import Space
 from bayescr.workflow.search.strategies import best_of

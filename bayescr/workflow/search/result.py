@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from bayescr.notices import Notice, announce, texts
 from bayescr.data import Captures
 from bayescr.errors import DataError, EstimationError, suggestion
 from bayescr.families.model import Model
 from bayescr.likelihoods.arrays import Bools
+from bayescr.notices import Notice, announce, texts
 from bayescr.results.average import ModelAverage
 from bayescr.results.summary import Section, Summary, number, percent
 from bayescr.workflow.search import averaging, bootstrap, ranking
@@ -77,8 +77,8 @@ class Search:
             found.append(
                 Notice(
                     "zero_width",
-                    f"The chosen model, {best}, puts N at the number observed, and its interval means "
-                    "nothing.",
+                    f"The chosen model, {best}, puts N at the number observed, and its interval "
+                    "means nothing.",
                     "Use average().",
                 )
             )

@@ -12,7 +12,7 @@ import pandas as pd
 from bayescr.distributions import DISTRIBUTIONS
 from bayescr.errors import DataError, check_choice
 from bayescr.families.model import Model
-from bayescr.fitting.sampling import SAMPLERS
+from bayescr.fitting.settings import SAMPLERS
 from bayescr.inference.sampling.arviz_settings import usual_arviz
 from bayescr.priors import Prior
 from bayescr.results.posterior import Posterior
@@ -114,7 +114,7 @@ def power_scaling(posterior: Posterior, *, threshold: float = 0.05) -> pd.DataFr
 
     if not isinstance(posterior, Posterior):
         raise DataError("power_scaling takes the result of sample(). See prior_sensitivity().")
-    posterior.spec.refuse_weighted("power_scaling", "Use prior_sensitivity()")
+    posterior.spec.check_task("prior_check", "power_scaling")
     log_prior = datatree.log_prior(posterior)
     if log_prior is None or not any(np.ptp(x.to_numpy()) for x in log_prior.values()):
         raise DataError(

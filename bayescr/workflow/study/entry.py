@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescr.notices import warn
 from bayescr.data import Captures
 from bayescr.data.columns import TOTAL, group_rows
 from bayescr.data.simulated import Population
@@ -17,6 +16,7 @@ from bayescr.errors import DataError, EstimationError, check_count, check_level
 from bayescr.families.model import Model
 from bayescr.inference.seeds import seed_of, seeds_from
 from bayescr.limits import check_size
+from bayescr.notices import warn
 from bayescr.results.result import Result
 from bayescr.workflow.jobs import Outcome, attempt, raise_if_all_broken, run_jobs, seeds
 from bayescr.workflow.study.result import ESTIMATES, Study

@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from bayescr.notices import warn
 from bayescr.data.coding import GAPS, UNKNOWN, Coding
 from bayescr.data.columns import as_text, fold, name_rows
 from bayescr.data.readers.cells import integers_if_whole
 from bayescr.data.readers.source import Draft, Request
-from bayescr.errors import DataWarning, listing
+from bayescr.errors import listing
+from bayescr.notices import warn
 
 type Labels = Mapping[Any, str]
 

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescr.notices import warn
 from bayescr.data import limits
 from bayescr.data.columns import as_text, fold
 from bayescr.data.readers.cells import integers_if_whole, trim_cells
@@ -26,7 +25,8 @@ from bayescr.data.readers.header import (
     skip_legends,
 )
 from bayescr.data.readers.source import Draft, Request, Source
-from bayescr.errors import DataError, DataWarning, listing, suggestion
+from bayescr.errors import DataError, listing, suggestion
+from bayescr.notices import warn
 
 
 @dataclass

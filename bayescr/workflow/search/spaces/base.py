@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayescr.notices import Notice
 from bayescr.data import Captures
 from bayescr.design import table as table_design
 from bayescr.design.table import Term
@@ -19,6 +18,7 @@ from bayescr.inference.priors.joint import CoefficientPriors
 from bayescr.inference.sampling.draws import Laplace
 from bayescr.likelihoods.arrays import Bools, Floats, Ints
 from bayescr.likelihoods.table import TableLikelihood
+from bayescr.notices import Notice
 from bayescr.spec.coefficients import Coefficient
 from bayescr.spec.specification import Specification
 from bayescr.workflow.search.submodels.fits import Fits, pooled
@@ -100,8 +100,8 @@ class Space(ABC):
         return [
             Notice(
                 "misfit",
-                f"{subject} does not fit the observed profiles, so the true N may lie far outside its "
-                "interval.",
+                f"{subject} does not fit the observed profiles, so the true N may lie far outside "
+                "its interval.",
                 "Search more widely: with a higher max_order=, heterogeneity=, "
                 "invariance='none' or criterion='aic'.",
             )

@@ -1,0 +1,30 @@
+"""What a saved file cannot hold: each family's engine, advice and way to be rebuilt."""
+
+from dataclasses import replace
+from typing import Any
+
+from bayescr.families import loglinear, rasch
+from bayescr.families.area_frame import family as area_frame
+from bayescr.families.coverage_survey import family as coverage_survey
+from bayescr.families.dual_system import family as dual_system
+from bayescr.families.latent_class import family as latent_class
+from bayescr.families.one_list import family as one_list
+from bayescr.spec.specification import Specification
+
+# Fields of a `Specification`, by the family's name. Any other family has the standard ones.
+HOOKS: dict[str, dict[str, Any]] = {
+    "AreaFrame": area_frame.HOOKS,
+    "CoverageSurvey": coverage_survey.HOOKS,
+    "DualSystem": dual_system.HOOKS,
+    "LatentClass": latent_class.HOOKS,
+    "LogLinear": {"rebuild": loglinear.rebuilt},
+    "OneList": one_list.HOOKS,
+    "Rasch": {"rebuild": rasch.rebuilt},
+}
+
+
+def with_hooks(spec: Specification) -> Specification:
+    """A loaded specification, with those of its family."""
+    spec = replace(spec, **HOOKS.get(spec.family, {}))
+    has_formula = not (spec.likelihood.unpooled.table or spec.latent_classes)
+    return replace(spec, rebuild=None) if has_formula else spec  # a file's formula is never run

@@ -1,0 +1,71 @@
+"""`StandardEngine`: point fits and posteriors, for any likelihood."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from bayescr.errors import EstimationError, check_choice
+from bayescr.fitting import external, point, pooled, sampling
+from bayescr.fitting.advice.standard import advice_of
+from bayescr.fitting.assembly import assemble
+from bayescr.fitting.settings import Settings
+from bayescr.inference.optimize.existence import NoEstimate
+from bayescr.notices import Notice
+from bayescr.results.point import PointFit
+from bayescr.results.posterior import Posterior
+from bayescr.spec.hooks import Engine, Task
+from bayescr.spec.specification import Specification
+
+
+class StandardEngine:
+    """A family that is fitted in another way overrides `estimate`, `draw` or `assemble`."""
+
+    samplers: tuple[str, ...] = ("nuts", "importance", "auto")
+    # By the sampler that was asked for: what to say if NUTS runs in its place.
+    fallbacks: ClassVar[Mapping[str, Notice]] = {"importance": sampling.not_matched("NUTS")}
+
+    def refusal(self, task: Task) -> str | None:
+        return None
+
+    def check_method(self, spec: Specification, method: str) -> None:
+        point.check_method(spec, method)
+
+    def fit(self, spec: Specification, method: str, *, test_fit: bool = True) -> PointFit:
+        self.check_method(spec, method)
+        try:
+            result = self.estimate(spec, method)
+        except NoEstimate as failure:
+            notice = advice_of(spec).no_estimate(spec, failure, method)
+            raise EstimationError(str(notice), code=notice.code) from None
+        return result.cautioned(advice_of(spec).of_fit(result, test_fit=test_fit))
+
+    def estimate(self, spec: Specification, method: str) -> PointFit:
+        """The point fit, without its notices."""
+        if (view := spec.likelihood.pooled) is not None:
+            return pooled.fit(spec, view, method)
+        return PointFit(spec, method, (), point.maximum(spec, method))
+
+    def sample(self, spec: Specification, settings: Settings) -> Posterior:
+        check_choice("method", settings.method, self.samplers)
+        settings = settings.checked(spec)
+        run = self.draw(spec, settings)
+        posterior = self.assemble(spec, run, settings)
+        advice = advice_of(spec).of_posterior(posterior, run.target, run.estimate)
+        return posterior.cautioned(advice)
+
+    def draw(self, spec: Specification, settings: Settings) -> sampling.Run:
+        """Draws of the coefficients."""
+        return sampling.draw(spec, settings, self.fallbacks)
+
+    def assemble(self, spec: Specification, run: sampling.Run, settings: Settings) -> Posterior:
+        """Add the missed units to them."""
+        log_prior = run.target.log_prior(run.drawn.points)[0]
+        chains, seed = settings.chains, settings.seed
+        return assemble(spec, run.target, run.drawn, run.thetas, log_prior, chains, seed, run.said)
+
+    def to_pymc(self, spec: Specification) -> Any:
+        spec.check_task("pymc", "A PyMC model")
+        return external.pymc_model(spec)
+
+
+def engine_of(spec: Specification) -> Engine:
+    return spec._engine or StandardEngine()
