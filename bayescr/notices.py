@@ -11,12 +11,31 @@ from bayescr.errors import BayescrWarning, DataWarning, EstimationWarning, Sampl
 _PACKAGE = str(Path(__file__).parent)
 
 # Every code, by the class that it is raised in. docs/notices.md says what each means.
-CODES: dict[type[BayescrWarning], tuple[str, ...]] = {
-    DataWarning: ("data_note",),
-    EstimationWarning: ("legacy", "other", "failed", "misfit"),
-    SamplingWarning: (),
+_BY_CATEGORY = {
+    DataWarning: """
+        data_note undeclared_count undeclared_outcome repeated_unit repeated_source
+        doubtful_total doubtful_overlap doubtful_summary doubtful_identifier identifier_scope
+        untagged_units doubtful_list doubtful_mark absent_list empty_occasion list_order
+        uneven_gaps doubtful_imputation similar_categories value_labels outlying_covariate
+        drifting_covariate encoding hidden_sheet unreadable_cell survey_design lists_as_counts
+        estimators_left_out
+    """,
+    EstimationWarning: """
+        misfit empty_list prior_conflict prior_decides prior_bound no_upper_limit
+        omitted_covariate aggregation_bias boundary zero_width no_spread rival_maximum
+        multimodal leverage flat_likelihood tiny_groups hidden_counts below_observed
+        clustering_ignored few_segments few_missed few_matches heavy_tails failed_replicates
+        unstable_bootstrap rough_test rows_left_out estimator_caution unknown_evidence some_fits
+        failed no_estimate no_mode legacy other
+    """,
+    SamplingWarning: """
+        divergences chains_disagree few_draws poor_weights unreliable_loo other_sampler
+        totals_redrawn slow
+    """,
 }
-_CATEGORIES = {code: category for category, codes in CODES.items() for code in codes}
+CODES: dict[str, type[BayescrWarning]] = {
+    code: category for category, codes in _BY_CATEGORY.items() for code in codes.split()
+}
 
 
 @dataclass(frozen=True)
@@ -54,7 +73,7 @@ def announce(notices: Iterable[Notice]) -> tuple[Notice, ...]:
     notices = tuple(notices)
     for notice in notices:
         if notice.severity == "warning":
-            warning = _CATEGORIES.get(notice.code, EstimationWarning)(str(notice))
+            warning = CODES.get(notice.code, EstimationWarning)(str(notice))
             warning.notice = notice
             warnings.warn(warning, skip_file_prefixes=(_PACKAGE,))
     return notices

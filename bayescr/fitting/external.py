@@ -28,8 +28,7 @@ from bayescr.spec.specification import Specification
 
 def pymc_model(spec: Specification) -> Any:
     caches.for_pytensor()
-    return plain_model.build(
-        posterior_and_start(spec)[0],
+    about = plain_model.Description(
         names=spec.names,
         groups=[coefficient.group for coefficient in spec.coefficients],
         to_user=dense(spec.to_user),
@@ -42,6 +41,7 @@ def pymc_model(spec: Specification) -> Any:
         lists=(spec.grouped and spec.grouped[0].acts_on) or spec.data.lists,
         pooled={term.name: (term.labels, term.interactions) for term in spec.pooled},
     )
+    return plain_model.build(posterior_and_start(spec)[0], about)
 
 
 def _cell_names(spec: Specification) -> list[str]:

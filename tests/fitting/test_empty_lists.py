@@ -128,7 +128,7 @@ def test_the_flag_works_as_it_is_printed(label, tmp_path, capsys):
         path := tmp_path / "weeks.csv", index=False
     )
     data = bcr.read_captures(path, ["caught", "later"], both="recaptured", strata="week")
-    flags = in_flags(empty_lists.of_lists(bcr.LogLinear(data).spec)[0])
+    flags = in_flags(str(empty_lists.of_lists(bcr.LogLinear(data).spec)[0]))
     flags = flags.partition("read the data with ")[2].partition(", and use")[0]
     words = "--lists caught,later --both recaptured --strata week --method ml"
     with pytest.raises(SystemExit) as stopped, warnings.catch_warnings():

@@ -11,7 +11,7 @@ from scipy.special import betaln, expit, gammaln, softmax
 from support import assert_follows, quietly
 
 import bayescr as bcr
-from bayescr.fitting import point
+from bayescr.fitting.engine import engine_of
 from bayescr.inference.sampling import apart
 from bayescr.inference.size import missed
 from bayescr.likelihoods.table import TableLikelihood
@@ -65,7 +65,7 @@ def assert_same(ours, theirs):
 def test_two_lists_give_what_one_regression_does(counts, estimator, method, priors):
     spec = bcr.DualSystem(two_lists(counts), estimator=estimator, priors=priors).spec
     with quietly():
-        ours, theirs = (point.fit(x, method) for x in (spec, as_one_regression(spec)))
+        ours, theirs = (engine_of(x).fit(x, method) for x in (spec, as_one_regression(spec)))
         found = [
             [*tables(x), x.population_total("x", by="kind"), x.capture_probability("b")]
             for x in (ours, theirs)
@@ -80,7 +80,7 @@ def test_and_the_same_refits(interval):
     spec = bcr.DualSystem(two_lists([(9, 14, 3), (6, 0, 8)])).spec
     kind = "nonparametric" if interval else "profile"
     with quietly():
-        fits = [point.fit(x, "ml") for x in (spec, as_one_regression(spec))]
+        fits = [engine_of(x).fit(x, "ml") for x in (spec, as_one_regression(spec))]
         assert_same(*([x.population_size(interval=kind, **interval)] for x in fits))
 
 

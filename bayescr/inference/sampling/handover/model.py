@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,64 +27,71 @@ _FLAT = (
 type Labels = tuple[Sequence[str], Sequence[str]]
 
 
-def build(
-    target: Target,
-    *,
-    names: Sequence[str],
-    groups: Sequence[str],
-    to_user: Floats,
-    strata: Sequence[str],
-    cells: Sequence[str],
-    observed: float,
-    hides_ratio: bool,
-    on_size: Prior | None,
-    on_ratio: Prior | None,
-    lists: Sequence[str],
-    pooled: Mapping[str, Labels],
-) -> Any:
-    """`cells` labels the observable cells of a table-level likelihood, and `pooled` each pooled
-    term. With `hides_ratio`, the target has ξ integrated out, so it is not at hand.
-    """
+class Description(NamedTuple):
+    """What the graph needs beside the target."""
+
+    names: Sequence[str]
+    groups: Sequence[str]
+    to_user: Floats
+    strata: Sequence[str]
+    cells: Sequence[str]  # the observable ones, of a table-level likelihood
+    observed: float
+    hides_ratio: bool  # the target has ξ integrated out, so it is not at hand
+    on_size: Prior | None
+    on_ratio: Prior | None
+    lists: Sequence[str]
+    pooled: Mapping[str, Labels]
+
+
+def build(target: Target, about: Description) -> Any:
+    import pymc as pm
+
+    with pm.Model(model=None) as model:  # never a part of one that the user has open
+        add_variables(model, target, about)
+    return model
+
+
+def add_variables(model: Any, target: Target, about: Description) -> None:
+    """The priors, the likelihood and the sizes, in a model that is open."""
     import pymc as pm
     import pytensor.tensor as pt
 
     assert target.priors is not None
     likelihood, table = target.likelihood, table_of(target.likelihood)
-    coords = {"coefficient": list(names), "stratum": list(strata)}
-    coords |= {} if table is None else {"cell": list(cells)}
-    with pm.Model(coords=coords, model=None) as model:  # never a part of one that the user has open
-        theta = named = _coefficients(model, target.priors, names, groups)
-        pm.Deterministic("coefficients", pt.constant(to_user) @ theta, dims="coefficient")
-        if (view := likelihood.pooled) is not None:
-            model.add_coord("list", list(lists))
-            flattened, effects = _effects(model, view, named, pooled)
-            theta = pt.concatenate([named, *flattened])
-        data = {name: pt.constant(values) for name, values in likelihood.graph_data().items()}
-        value, odds = likelihood.graph(theta, data)
-        ratio = 1 if on_ratio is None or hides_ratio else _ratio(on_ratio)
-        if table is not None:
-            if view is not None:  # to the table, pooled effects are an offset
-                data["offset"] += effects @ data["columns"]
-            missed = add_table(table, table.cell_graph(named, data), odds, ratio, on_size)
-        elif (ranges := likelihood.ranges) is not None:
-            seen = pm.Deterministic(
-                "expected_observed", ranges.sizes_graph(value, data), dims="stratum"
-            )
-            missed, observed = odds * seen, seen.sum()
-        else:
-            missed = pt.zeros(len(strata), "float64")[likelihood.stratum].inc(
-                likelihood.weights * odds
-            )
-        pm.Deterministic("expected_missed", missed, dims="stratum")
-        if not hides_ratio:
-            pm.Deterministic("expected_N", observed + ratio * missed.sum())
-        pm.Deterministic(LOG_LIKELIHOOD, value)
-        if table is None:
-            pm.Potential("conditional_likelihood", value)
-            if isinstance(target.size_term, SizePrior):
-                grid = {name: pt.constant(x) for name, x in target.size_term.graph_data().items()}
-                pm.Potential("prior_on_N", target.size_term.graph(odds, grid))
-    return model
+    observed, on_ratio = about.observed, about.on_ratio
+    model.add_coords({"coefficient": list(about.names), "stratum": list(about.strata)})
+    model.add_coords({} if table is None else {"cell": list(about.cells)})
+    theta = named = _coefficients(model, target.priors, about.names, about.groups)
+    pm.Deterministic("coefficients", pt.constant(about.to_user) @ theta, dims="coefficient")
+    if (view := likelihood.pooled) is not None:
+        model.add_coord("list", list(about.lists))
+        flattened, effects = _effects(model, view, named, about.pooled)
+        theta = pt.concatenate([named, *flattened])
+    data = {name: pt.constant(values) for name, values in likelihood.graph_data().items()}
+    value, odds = likelihood.graph(theta, data)
+    ratio = 1 if on_ratio is None or about.hides_ratio else _ratio(on_ratio)
+    if table is not None:
+        if view is not None:  # to the table, pooled effects are an offset
+            data["offset"] += effects @ data["columns"]
+        missed = add_table(table, table.cell_graph(named, data), odds, ratio, about.on_size)
+    elif (ranges := likelihood.ranges) is not None:
+        seen = pm.Deterministic(
+            "expected_observed", ranges.sizes_graph(value, data), dims="stratum"
+        )
+        missed, observed = odds * seen, seen.sum()
+    else:
+        missed = pt.zeros(len(about.strata), "float64")[likelihood.stratum].inc(
+            likelihood.weights * odds
+        )
+    pm.Deterministic("expected_missed", missed, dims="stratum")
+    if not about.hides_ratio:
+        pm.Deterministic("expected_N", observed + ratio * missed.sum())
+    pm.Deterministic(LOG_LIKELIHOOD, value)
+    if table is None:
+        pm.Potential("conditional_likelihood", value)
+        if isinstance(target.size_term, SizePrior):
+            grid = {name: pt.constant(x) for name, x in target.size_term.graph_data().items()}
+            pm.Potential("prior_on_N", target.size_term.graph(odds, grid))
 
 
 def _ratio(prior: Prior) -> Any:
