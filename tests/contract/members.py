@@ -6,6 +6,7 @@ from functools import partial
 
 from contract.neighbours import Neighbours
 from contract.outside import KnownEffort, Occasions, OwnSlopes
+from contract.own_engine import Nights
 from contract.populations import (
     EFFORT,
     counted,
@@ -172,4 +173,5 @@ MEMBERS = {
     ),
     "own_slopes": Member(OwnSlopes, partial(listed, 3, slope=0.7), UNIT_MODEL | SINGLE_OVERLAP),
     "occasions": Member(Occasions, partial(listed, 3), NO_VIEW),
+    "own_engine": Member(Nights, partial(listed, 3), NO_VIEW | {"to_pymc", "summarize"}),
 }
