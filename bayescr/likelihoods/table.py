@@ -36,6 +36,7 @@ class TableLikelihood(Regression):
             "operating": ("row", "list"),
             "offset": ("row", "cell"),
             "room": ("row", "cell"),
+            "tilt": ("row", "cell"),
         },
         ("complete",),
     )
@@ -47,6 +48,7 @@ class TableLikelihood(Regression):
     offset: Floats | None = None
     complete: bool = False
     room: Floats | None = None  # how far each count may lie above `counts`
+    tilt: Floats | None = None  # the log weight of each unit above `counts`
 
     @property
     def table(self) -> Self:
@@ -91,6 +93,7 @@ class TableLikelihood(Regression):
             operating=np.ones((1, self.operating[stratum].sum()), bool),
             offset=own(self.offset),
             room=own(self.room),
+            tilt=own(self.tilt),
         )
 
     @cached_property
@@ -98,7 +101,7 @@ class TableLikelihood(Regression):
         parts = self.columns, self.operating, self.offset, self.complete
         if self.room is None:
             return Profiles(*parts)
-        return RangedProfiles(*parts, sums=Sums(self.counts, self.room))
+        return RangedProfiles(*parts, sums=Sums(self.counts, self.room, self.tilt))
 
     def filled(self, theta: Floats) -> Self:
         if (view := self.ranges) is None:
@@ -145,11 +148,16 @@ class TableLikelihood(Regression):
         flat = self.loadings.reshape(-1, self.n_parameters)
         return np.linalg.lstsq(flat, np.tile(coefficients, len(self.counts)))[0]
 
+    def restarts(self) -> Floats:
+        # A stratum that is fitted apart has no use for its idle lists.
+        if self.is_concave or self.apart is not None:
+            return super().restarts()
+        return self.start() + self.response.scatter(self.loadings)
+
     def generic_point(self) -> Floats:
         """Small moves for columns that reach large values, as heterogeneity terms do."""
-        reach = np.abs(self.columns).max(axis=0) @ np.abs(self.loadings).max(axis=0)
         wobble = np.sin(1.0 + np.arange(self.n_parameters) ** 2)
-        return self.start() + 0.5 * wobble / np.maximum(reach, 1)
+        return self.start() + 0.5 * wobble / self.response.reach(self.loadings)
 
     def as_regression(self) -> tuple[Profiles, Floats, Floats]:
         """The response, its loadings, and the change in η that adds one to each list's effect."""

@@ -9,6 +9,8 @@ from bayescr.design.table import MOST_LISTS, MOST_SEARCHED
 from bayescr.fitting import pooled
 from bayescr.inference.misfit import Misfit, contradictions, groups_differ
 from bayescr.inference.optimize.estimate import Estimate
+from bayescr.inference.pooling.conditional import Conditional, Problem
+from bayescr.inference.pooling.spread import spread_effects
 from bayescr.inference.target import Target
 from bayescr.likelihoods.arrays import Bools, Floats
 from bayescr.likelihoods.base import Likelihood
@@ -40,14 +42,19 @@ class MisfitAdvice:
         self, spec: Specification, estimate: Estimate, se: float | None = None
     ) -> list[Notice]:
         """A warning if the maximum-likelihood fit fails; `se` is that of its N."""
-        return self.misfit(spec, estimate.target.likelihood, estimate.theta, estimate.free, se)
+        likelihood, theta = estimate.target.likelihood, estimate.theta
+        if (view := likelihood.pooled) is not None:
+            problem = Problem(view, None, estimate.free[: -view.n_scales])
+            theta = spread_effects(Conditional(problem, estimate.point), theta)
+        return self.misfit(spec, likelihood, theta, estimate.free, se)
 
     def _of_pooled(self, spec: Specification) -> list[Notice]:
         """Judged under the default priors, since the data alone may have no estimate."""
         view = spec.likelihood.pooled
         assert view is not None
         best = pooled.modes(spec.with_priors(None) if any(spec.in_force.keys) else spec, view)[0]
-        return self.misfit(spec, spec.likelihood, best.theta, best.problem.free)
+        thetas = spread_effects(best, best.problem.theta(best.point + best.to_mean))
+        return self.misfit(spec, spec.likelihood, thetas, best.problem.free)
 
     def misfit(
         self,
@@ -57,9 +64,8 @@ class MisfitAdvice:
         free: Bools,
         se: float | None = None,
     ) -> list[Notice]:
-        likelihood = likelihood.filled(
-            theta
-        )  # a filled cell fits well, so the tests err toward passing
+        # A filled cell fits well, so the tests err toward passing.
+        likelihood = likelihood.filled(np.atleast_2d(theta).mean(axis=0))
         failed = contradictions(likelihood, theta, free, spec.design_effect)
         if not failed:
             return []

@@ -10,6 +10,7 @@ from bayescr.fitting.advice import (
     flat_likelihood,
     heterogeneity,
     prior_conflict,
+    suppression,
 )
 from bayescr.fitting.advice.goodness_of_fit import MisfitAdvice
 from bayescr.fitting.advice.no_estimate import PRIOR_DECIDES, NoEstimateAdvice
@@ -42,7 +43,7 @@ class StandardAdvice(NoEstimateAdvice, MisfitAdvice):
 
     def of_model(self, spec: Specification, *, uses_priors: bool) -> list[Notice]:
         """Warnings that need no fit."""
-        return []
+        return suppression.of_strata(spec)
 
     def boundary(self, spec: Specification) -> tuple[str, str]:
         """What a maximum at infinity means where N is finite, and anything to do about it."""
