@@ -154,9 +154,18 @@ class _Pearson:
 
 
 def contradictions(
-    likelihood: Likelihood, theta: Floats, free: Bools, inflation: Inflation = lambda cells: 1
+    likelihood: Likelihood,
+    theta: Floats,
+    free: Bools,
+    inflation: Inflation = lambda cells: 1,
+    *,
+    by_size: bool = True,
 ) -> list[Misfit]:
-    """The tests that a fit fails, worst first. `theta` maximises over the `free` parameters."""
+    """The tests that a fit fails, worst first. `theta` maximises over the `free` parameters.
+
+    `by_size=False` is for counts filled in from ranges, where a stratum looks large because of the
+    few cells that are shown.
+    """
     # Pooled effects follow the captures, so they must not decide a row's class or a thin cell.
     thetas = np.atleast_2d(theta)
     typical = np.where(np.ptp(thetas, axis=0) > 0, 0, thetas[0])
@@ -174,7 +183,7 @@ def contradictions(
     divisions: dict[str, Callable[[Floats], Floats]] = {"total": lambda x: x.sum(axis=(0, 1))[None]}
     if strata > 1:
         divisions["strata"] = lambda x: x.sum(axis=1)
-    if strata > 2 * _SIZES and plain is likelihood:
+    if by_size and strata > 2 * _SIZES and plain is likelihood:
         # Strata too thin to be tested singly are pooled with those of about their size.
         sizes = np.bincount(likelihood.stratum, likelihood.weights)
         alike = np.searchsorted(np.quantile(sizes, np.arange(1, _SIZES) / _SIZES), sizes)

@@ -118,9 +118,10 @@ class Result(Derived):
         tables = [self.linear(units.list_design(s), rows, level) for s in lists]
         return np.stack([x[["estimate", "lower", "upper"]].to_numpy().T for x in tables], axis=2)
 
-    def cautioned(self, notices: Sequence[Notice]) -> Self:
+    def cautioned(self, notices: Sequence[Notice | str]) -> Self:
         """Raise these warnings, and keep them."""
-        return replace(self, _raised=self._raised + announce(notices)) if notices else self
+        raised = announce(x if isinstance(x, Notice) else Notice("other", x) for x in notices)
+        return replace(self, _raised=self._raised + raised) if raised else self
 
     @property
     def notices(self) -> tuple[Notice, ...]:

@@ -173,5 +173,12 @@ MEMBERS = {
     ),
     "own_slopes": Member(OwnSlopes, partial(listed, 3, slope=0.7), UNIT_MODEL | SINGLE_OVERLAP),
     "occasions": Member(Occasions, partial(listed, 3), NO_VIEW),
-    "own_engine": Member(Nights, partial(listed, 3), NO_VIEW | {"to_pymc", "summarize"}),
+    "own_engine": Member(
+        Nights,
+        partial(listed, 3),
+        TABLE_MODEL
+        | GAMMA
+        | SPARE_LIST
+        | {"invariance_test", "likelihood_ratio_test", "to_pymc", "summarize", "save"},
+    ),
 }

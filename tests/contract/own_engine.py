@@ -1,13 +1,11 @@
 """A family with its own engine and advice, which needs no change to the package."""
 
-from dataclasses import replace
-
-from contract.outside import Occasions
-
 from bayescr import Notice
-from bayescr.families.model import Model
+from bayescr.design import table
+from bayescr.families.model import Model, observed_rows
 from bayescr.fitting.advice.standard import StandardAdvice
 from bayescr.fitting.engine import StandardEngine
+from bayescr.spec.specification import Specification
 
 
 class WeighingEngine(StandardEngine):
@@ -32,9 +30,18 @@ class NightAdvice(StandardAdvice):
 
 
 class Nights(Model):
-    """`Occasions`, as a trapping study would have it."""
+    """Independent nights of trapping."""
 
     def __init__(self, data, *, priors=None):
-        spec = Occasions(data).spec
-        own = replace(spec, family="Nights", _engine=WeighingEngine(), _advice=NightAdvice())
-        super().__init__(data, own, priors)
+        rows = observed_rows(data)
+        terms = table.main_effects(rows, table.profiles_of(rows, "full"))
+        spec = Specification(
+            family="Nights",
+            title="Nights of trapping",
+            terms=("A chance for each night",),
+            assumption="The nights are independent.",
+            _engine=WeighingEngine(),
+            _advice=NightAdvice(),
+            **table.build(rows, terms, "full"),
+        )
+        super().__init__(data, spec, priors)

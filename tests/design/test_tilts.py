@@ -32,8 +32,9 @@ def test_many_small_strata_give_the_known_n(sizes, lists):
     # Without the tilts these are about 3 and 6 standard errors too low.
     model = bcr.LogLinear(tables(sizes, lists)[0])
     with quietly():
-        found = total(model.fit())
+        found = total(fit := model.fit())
     assert found["estimate"] == pytest.approx(sum(sizes), abs=3 * found["se"])
+    assert "misfit" not in [notice.code for notice in fit.notices]
     assert not of_strata(model.spec)
 
 
@@ -77,4 +78,4 @@ def test_what_cannot_be_made_right_is_warned_of(size, low, high, words):
 def test_strata_that_keep_the_flat_prior_are_warned_of():
     spec = bcr.LogLinear(tables([15] * 30)[0]).spec
     (warning,) = of_strata(replace(spec, likelihood=replace(spec.likelihood, tilt=None)))
-    assert "without help from other strata" in warning
+    assert "without help from other strata" in warning.message

@@ -66,7 +66,8 @@ class MisfitAdvice:
     ) -> list[Notice]:
         # A filled cell fits well, so the tests err toward passing.
         likelihood = likelihood.filled(np.atleast_2d(theta).mean(axis=0))
-        failed = contradictions(likelihood, theta, free, spec.design_effect)
+        is_exact = not spec.data.has_ranges
+        failed = contradictions(likelihood, theta, free, spec.design_effect, by_size=is_exact)
         if not failed:
             return []
         # The test of the whole table is the familiar one.

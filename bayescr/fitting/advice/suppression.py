@@ -36,8 +36,8 @@ def of_strata(spec: Specification) -> list[Notice]:
         found.append(
             Notice(
                 "hidden_counts",
-                "Nearly every count is hidden in a wide range, so N rests on how the strata's sizes "
-                "are taken to vary, and its interval is likely to be too narrow.",
+                "Nearly every count is hidden in a wide range, so N rests on how the strata's "
+                "sizes are taken to vary, and its interval is likely to be too narrow.",
                 "Use a table with larger strata.",
             )
         )
@@ -46,10 +46,11 @@ def of_strata(spec: Specification) -> list[Notice]:
         found.append(
             Notice(
                 "hidden_counts",
-                "Many strata are so small that all their counts could have fallen in a range from 0.",
-                "If such strata were left out or merged, those that remain were picked for their high "
-                "counts, and N is too high and its interval unreliable. Use a table that shows its "
-                "zeros, or one with larger strata.",
+                "Many strata are so small that all their counts could have fallen in a range from "
+                "0.",
+                "If such strata were left out or merged, those that remain were picked for their "
+                "high counts, and N is too high and its interval unreliable. Use a table that "
+                "shows its zeros, or one with larger strata.",
             )
         )
     return found
