@@ -20,7 +20,7 @@ import pandas as pd
 from scipy.special import expit
 
 import bayescr as bcr
-from bayescr.fitting import misfit
+from bayescr.fitting.advice.standard import StandardAdvice
 from bayescr.workflow.jobs import run_jobs
 
 LOGITS = np.array([-0.3, -0.8])
@@ -135,7 +135,7 @@ def of_misfit(lists, strata, size, spread, fault, posteriors, position, seed):
     model = bcr.LogLinear(data, pooling="partial")
     warned = {"point fit": "does not fit" in " ".join(model.fit().warnings)}
     if position < posteriors:  # its test needs no draws
-        warned["posterior"] = bool(misfit.of_model(model.spec, None))
+        warned["posterior"] = bool(StandardAdvice().misfit_of_model(model.spec, None))
     return [{"method": name, "said not to fit": x} for name, x in warned.items()]
 
 

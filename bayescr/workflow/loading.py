@@ -1,10 +1,9 @@
 """Loading a saved fit."""
 
-from dataclasses import replace
 from typing import Any
 
 from bayescr.errors import DataError
-from bayescr.families import latent_class, loglinear, rasch
+from bayescr.families.registry import with_hooks
 from bayescr.results.average import ModelAverage
 from bayescr.results.coverage.point import CoverageFit
 from bayescr.results.coverage.posterior import CoveragePosterior
@@ -16,17 +15,11 @@ from bayescr.results.pooled import PooledFit
 from bayescr.results.posterior import Posterior
 from bayescr.results.result import Result
 from bayescr.saving.paths import Location
-from bayescr.spec.specification import Rebuild
 
 # A file chooses among these, and can name no other class or function.
 _CLASSES: list[type[Result]] = [PointFit, PooledFit, *FITS.values(), Posterior, ModelAverage]
 _CLASSES += [CoverageFit, CoveragePosterior]
 KINDS = {kind.kind: kind for kind in _CLASSES}
-_REBUILDS: dict[str, Rebuild] = {
-    "LogLinear": loglinear.rebuilt,
-    "Rasch": rasch.rebuilt,
-    "LatentClass": latent_class.rebuilt,
-}
 
 
 def load(path: Location) -> Any:
@@ -58,8 +51,7 @@ def load(path: Location) -> Any:
             return SizeEstimate(Held.restored(root))
         kind, facts = KINDS[root.facts["kind"]], root.facts
         spec = model.restore_model(root.groups["model"], data.restore_data(root.groups["data"]))
-        if spec.likelihood.unpooled.table or spec.latent_classes:  # which have no formula
-            spec = replace(spec, rebuild=_REBUILDS.get(spec.family))
+        spec = with_hooks(spec)
         own = kind._restored(root.groups, spec)
         return kind(spec, facts["method"], sizes.restore_notices(root), **own)
     except (LookupError, TypeError, ValueError) as error:

@@ -9,7 +9,7 @@ from scipy.special import expit, logsumexp, softmax
 from support import quietly, total
 
 import bayescr as bcr
-from bayescr.fitting import misfit
+from bayescr.fitting.advice.standard import StandardAdvice
 from bayescr.inference.size import predictive
 from bayescr.results.intervals import log_limits
 
@@ -118,4 +118,6 @@ def test_sparse_strata_are_said_not_to_fit_only_if_they_do_not(lists, strata, si
     model = bcr.LogLinear(data, pooling="partial")
     with quietly():
         assert ("does not fit" in " ".join(model.fit().warnings)) == bool(fault)
-    assert bool(misfit.of_model(model.spec, None)) == bool(fault)  # as a posterior is tested
+    assert bool(StandardAdvice().misfit_of_model(model.spec, None)) == bool(
+        fault
+    )  # as a posterior is tested

@@ -165,7 +165,7 @@ def test_dollar_signs_stay_text_and_no_global_setting_changes():
     ("draw", "message"),
     [
         (lambda: plots.posterior(result("petersen")), "what sample"),
-        (lambda: plots.forest(result("petersen")), "such as compare"),
+        (lambda: plots.forest(result("petersen").coefficients()), "such as compare"),
         (lambda: plots.strata(result("petersen")), "no strata"),
         (lambda: plots.strata([result("rasch"), result("logistic")]), "same strata"),
         (lambda: plots.capture_probability(result("logistic"), "kind"), "not a covariate"),

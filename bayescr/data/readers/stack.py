@@ -14,7 +14,8 @@ from bayescr.data.readers.formats.dispatch import naming, read_table
 from bayescr.data.readers.formats.workbook import find_sheet, open_sheets
 from bayescr.data.readers.source import Draft, Request, Source, open_bytes, open_source
 from bayescr.data.readers.totals import drop_margins
-from bayescr.errors import DataError, DataWarning, listing, suggestion, warn
+from bayescr.errors import DataError, listing, suggestion
+from bayescr.notices import warn
 
 EVERY_SHEET = "*"
 
@@ -202,5 +203,5 @@ def _differences(frames: Mapping[str, pd.DataFrame]) -> list[str]:
                 rows
             ):
                 notes.append(f"'{name}' holds the same rows as '{other}'. If a copy, leave it out.")
-                warn(notes[-1], DataWarning)
+                warn("repeated_source", notes[-1])
     return notes

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NoReturn, Self
+from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 from scipy import sparse
@@ -27,6 +27,8 @@ class CoverageLikelihood(UnitLikelihood):
 
     An *entry* is what one cluster gives to one row.
     """
+
+    is_weighted: ClassVar[bool] = True
 
     entry_row: Ints = field(kw_only=True)
     entry_cluster: Ints = field(kw_only=True)

@@ -10,8 +10,9 @@ from scipy.special import logsumexp, softmax
 
 from bayescr.data import Captures
 from bayescr.data.columns import TOTAL
-from bayescr.errors import DataError, SamplingWarning, check_level, listing, warn
+from bayescr.errors import DataError, check_level, listing
 from bayescr.likelihoods.arrays import BLOCK, Floats, Ints, blocks
+from bayescr.notices import warn
 from bayescr.results.posterior import Posterior
 from bayescr.spec import units
 from bayescr.spec.specification import Specification
@@ -61,7 +62,7 @@ def compare_loo(
     check_level(level)
     results: dict[Any, Any] = labelled(posteriors)
     for label, result in results.items():
-        result.spec.refuse_weighted("compare_loo")
+        result.spec.check_task("check", "compare_loo")
         if not isinstance(result, Posterior):
             raise DataError(f"'{label}' is a point fit, and LOO needs draws. Use sample(), or aic.")
         if len(result.theta) < _LEAST_DRAWS:
@@ -89,9 +90,10 @@ def compare_loo(
     trusted = [min(1 - 1 / np.log10(len(x.theta)), 0.7) for x in results.values()]
     if len(doubtful := table.index[~(table["pareto_k"] <= trusted)]):
         warn(
+            "unreliable_loo",
             f"LOO is unreliable for {listing(doubtful)}: leaving out some unit changes the "
-            "posterior too much (see pareto_k). Use fewer terms, or firmer priors.",
-            SamplingWarning,
+            "posterior too much (see pareto_k).",
+            "Use fewer terms, or firmer priors.",
         )
     table.attrs["level"] = level
     return table.sort_values("elpd", ascending=False, kind="stable")

@@ -8,10 +8,11 @@ from scipy.special import chdtrc
 
 from bayescr.data import Captures
 from bayescr.design.table import INVARIANCES
-from bayescr.errors import DataError, EstimationError, warn
+from bayescr.errors import DataError, EstimationError
 from bayescr.families.loglinear import LogLinear
 from bayescr.families.model import Model
-from bayescr.fitting import point
+from bayescr.fitting.engine import engine_of
+from bayescr.notices import warn
 from bayescr.results.point import PointFit
 from bayescr.spec.specification import Specification
 
@@ -34,17 +35,22 @@ def likelihood_ratio_test(first: PointFit, second: PointFit) -> pd.Series:
     if not all(isinstance(fit, PointFit) and "likelihood" in fit.label for fit in (first, second)):
         raise DataError("A likelihood-ratio test takes two maximum-likelihood results of fit().")
     for fit in (first, second):
-        fit.spec.refuse_weighted("A likelihood-ratio test", "See the intervals of coefficients()")
+        fit.spec.check_task("likelihood_ratio", "A likelihood-ratio test")
     smaller, larger = sorted([first, second], key=lambda fit: fit.n_parameters)
     _check_nested(smaller, larger)
     statistic = max(2 * (larger.llf - smaller.llf), 0)
     df = larger.n_parameters - smaller.n_parameters
     if larger.estimate.boundary is not None or larger.spec.nonnegative is not None:
-        warn("The larger fit is at or near a boundary, so the χ² p-value is only a rough guide.")
+        warn(
+            "rough_test",
+            "The larger fit is at or near a boundary, so the χ² p-value is only a rough guide.",
+        )
     elif _idle_lists_differ(smaller, larger):
         warn(
+            "rough_test",
             "Only one of these models sums over the idle lists, so they are not exactly nested and "
-            "the p-value is a rough guide. Compare their comparable_aic too."
+            "the p-value is a rough guide.",
+            "Compare their comparable_aic too.",
         )
     return pd.Series({"statistic": statistic, "df": df, "p_value": chdtrc(df, statistic)})
 
@@ -140,7 +146,7 @@ def invariance_test(model: Model) -> pd.DataFrame:
     for invariance in INVARIANCES:
         try:
             variant = rebuild(spec, spec.data, invariance=invariance)
-            fit = point.fit(variant, "ml", test_fit=False)
+            fit = engine_of(variant).fit(variant, "ml", test_fit=False)
         except EstimationError as error:
             rows[invariance] = {"status": str(error)}
             continue

@@ -11,7 +11,7 @@ import pandas as pd
 from bayescr.data import Captures
 from bayescr.data.columns import TOTAL, Names, as_names, group_rows, quantity
 from bayescr.errors import DataError, EstimationError, listing
-from bayescr.fitting.cautions import POOLING, SMALL_PARTS
+from bayescr.fitting.advice.standard import POOLING, SMALL_PARTS
 from bayescr.likelihoods.arrays import Floats
 from bayescr.notices import Notice, texts
 from bayescr.results.derived import tables
@@ -101,7 +101,7 @@ class ManyFits(FromLists):
         found = []
         if self.failed:
             left = ", which the combined sizes leave out" * self.skip_failed
-            found.append(Notice("failed", f"No result for {self._some(self.failed)}{left}."))
+            found.append(Notice("some_fits", f"No result for {self._some(self.failed)}{left}."))
         kinds: dict[Any, dict[Any, list[Notice]]] = {}
         for label, own in self._counted().items():
             for notice in own:
