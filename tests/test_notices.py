@@ -27,7 +27,7 @@ def codes_in_source():
 def test_the_codes_in_use_are_those_listed_and_documented():
     rows = re.findall(r"^\| (`.*?) \|", (ROOT / "docs" / "notices.md").read_text("utf-8"), re.M)
     assert sorted(re.findall(r"`(\w+)`", " ".join(rows))) == sorted(CODES)
-    assert set(codes_in_source()) == CODES.keys()
+    assert {*codes_in_source(), "legacy"} == CODES.keys()  # a migration gives that one
 
 
 def test_a_warning_carries_the_notice_that_its_result_keeps():

@@ -100,7 +100,7 @@ def test_every_way_to_a_tiny_groups_size_gives_the_same_limits(priors):
         tripled = fit.population_total("three")[LIMITS].to_numpy()
         people = pd.Series(1.0, pd.MultiIndex.from_frame(data.frame[["place", "copy"]]).unique())
         rates = fit.rates(people.groupby("place").sum(), per=1)[LIMITS].to_numpy()
-        summed = pd.DataFrame(fit._joint(["place"]).sums(np.eye(len(people)) / 7, 0.95))
+        summed = pd.DataFrame(fit._group_sizes(["place"]).sums(np.eye(len(people)) / 7, 0.95))
         tried = bcr.dependence_sensitivity(fit, [priors.get("dependence", 1)], by="place")
     np.testing.assert_allclose(tripled, 3 * sizes)
     np.testing.assert_allclose(rates[:-1], sizes[:-1])

@@ -231,7 +231,7 @@ def test_the_format_covers_every_field():
 
     base, model = {"spec", "method", "_raised"}, saving_model
     drawn = held(schema.DRAWS, *base, "chains", "random_seed", "statistics", "quality")
-    remade = ["encode", "rebuild"]
+    remade = ["encode", "rebuild", "_engine", "_advice"]
     stored = {
         Specification: held([*schema.MODEL, *model.STRUCTURES], *remade)
         | {"data", "likelihood", "coefficients", "priors", "pooled"},
