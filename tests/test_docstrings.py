@@ -1,4 +1,4 @@
-"""The reference has every public name, and says what each parameter is."""
+"""The reference has every public name, says what each parameter is, and states each method."""
 
 import ast
 import inspect
@@ -9,9 +9,10 @@ from pathlib import Path
 import pytest
 from numpydoc.docscrape import NumpyDocString
 
-from bayescr import datasets, plots
+from bayescr import Model, datasets, plots
 from bayescr.data import simulated
 from bayescr.results.coverage.undercount import Undercounted
+from bayescr.workflow.classical.estimators import ASSUMPTIONS
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = runpy.run_path(ROOT / "docs" / "reference.py")
@@ -41,6 +42,23 @@ def calls():
 
 
 CALLS = dict(calls())
+# Every model and top-level function is taken for a method, unless it is excused here.
+NO_METHOD = {"read_captures", "load", "write_table", "report", "alho_population"}
+NO_METHOD |= {"morehouse_parish", "compare", "fit_many", "study"}
+NO_METHOD |= {"prior_sensitivity", "leave_one_list_out"}  # they repeat the model's own
+METHODS = {"Model.fit", "Model.sample", "Search.average", "Search.bootstrap"} | {
+    name
+    for name, item in REFERENCE["PUBLIC"].items()
+    if name not in NO_METHOD and (not inspect.isclass(item) or Model in item.__mro__[1:])
+}
+
+
+def sections(call):
+    return NumpyDocString(inspect.getdoc(CALLS[call]))
+
+
+def bullets(text):
+    return [" ".join(x.split()) for x in re.findall(r"^- (.*(?:\n  .*)*)", text, re.MULTILINE)]
 
 
 def test_the_page_lists_every_public_name_once():
@@ -57,7 +75,7 @@ def test_each_parameter_has_its_type_its_default_and_some_text(call):
     }
     entries = [
         (name.strip(" *"), entry)
-        for entry in NumpyDocString(inspect.getdoc(CALLS[call]))["Parameters"]
+        for entry in sections(call)["Parameters"]
         for name in entry.name.split(",")
     ]
     assert sorted(name for name, _ in entries) == sorted(parameters)
@@ -71,3 +89,24 @@ def test_each_parameter_has_its_type_its_default_and_some_text(call):
             assert parameters[name] in (None, ()), name
         else:
             assert parameters[name] is inspect.Parameter.empty, name
+
+
+@pytest.mark.parametrize("call", sorted(METHODS - {"recommended"}))  # which only picks a model
+def test_each_method_has_its_formula_and_its_assumptions(call):
+    text = "\n".join(sections(call)["Extended Summary"] + sections(call)["Notes"])
+    assert re.search(r"::\n\n    .*[=~∝]", text), "Give the formula, indented after '::'."
+    assert re.search(r"^(It|Each) assumes ", text, re.MULTILINE), "Add 'It assumes ...'."
+
+
+@pytest.mark.parametrize("call", sorted(METHODS))
+def test_each_method_has_an_example_and_cites_works_from_the_list(call):
+    examples = "\n".join(sections(call)["Examples"])  # pytest runs them as doctests
+    assert re.search(rf">>> .*\b{call.split('.')[-1]}\(", examples)
+    cited = bullets("\n".join(sections(call)["References"]))
+    assert cited, "Add a References section, with entries copied from docs/references.md."
+    assert set(cited) <= set(bullets((ROOT / "docs" / "references.md").read_text("utf-8")))
+
+
+@pytest.mark.parametrize("estimator", ASSUMPTIONS)
+def test_each_classical_estimator_has_its_formula(estimator):
+    assert any(re.match(rf"    {estimator} .* N̂", x) for x in sections("classical")["Notes"])

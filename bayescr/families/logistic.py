@@ -20,6 +20,23 @@ from bayescr.spec.specification import Specification
 class Logistic(Model):
     """The conditional logistic model of Alho (1990) and Huggins (1989).
 
+    Unit i, with covariates xᵢ, is on list s (yᵢₛ = 1) with the chance pᵢₛ, and on some list with
+    the chance φᵢ. The likelihood is conditional on being observed, and i runs over the observed
+    units::
+
+        logit pᵢₛ = xᵢ′βₛ
+        φᵢ = 1 − Πₛ (1 − pᵢₛ)
+        likelihood = Πᵢ [Πₛ pᵢₛ^yᵢₛ (1 − pᵢₛ)^(1 − yᵢₛ)] / φᵢ
+        N̂ = Σᵢ 1/φᵢ
+
+    `behavior` adds a coefficient to the logits after a first capture, but not to those in φᵢ.
+    `heterogeneity` adds a random effect to a unit's logits; the bracket and φᵢ are each averaged
+    over it.
+
+    It assumes a closed population, no error in matching, lists that are independent given these
+    terms, and that the missed units follow the same regression. If other differences make some
+    units easier for every list to find, N is too low.
+
     Parameters
     ----------
     data : Captures
@@ -49,6 +66,16 @@ class Logistic(Model):
         explains the gaps. They follow the strata and the formula's complete terms in any case.
     priors : dict of str to Prior, optional
         By coefficient, list (for its intercept), group or "N".
+
+    References
+    ----------
+    - Alho, J. M. (1990). Logistic regression in capture-recapture models. *Biometrics* 46, 623–635.
+    - Huggins, R. M. (1989). On the statistical analysis of capture experiments. *Biometrika* 76,
+      133–140.
+    - Coull, B. A. and Agresti, A. (1999). The use of mixed logit models to reflect heterogeneity in
+      capture-recapture studies. *Biometrics* 55, 294–301.
+    - Pledger, S. (2000). Unified maximum likelihood estimates for closed capture-recapture models
+      using mixtures. *Biometrics* 56, 434–442.
 
     Examples
     --------

@@ -35,6 +35,21 @@ _SHRUNK = (
 class LogLinear(Model):
     """A hierarchical log-linear model of the table of capture profiles.
 
+    A profile y has yₛ = 1 for each of the k lists that it is on. Its count in stratum j is Poisson,
+    and the fit to the M observed units is extended to the profile on no list::
+
+        log mean = δⱼ + Σ βₛyₛ + Σ βₛₜyₛyₜ + … + τ·ψ(k)
+        N̂ = M + Σ exp(δⱼ)
+
+    Where a list is idle, the profiles on idle lists alone are missed too. The last term is that of
+    `heterogeneity`. Before scaling, ψ(k) is k²/2 for "darroch", 2ᵏ − 1 for "poisson" and
+    −log(1 + k/3.5) for "gamma"; "chao" has a term max(k − c, 0) for each c from 2 to one less than
+    the number of lists.
+
+    It assumes a closed population, no error in matching, and that the terms left out are zero. The
+    interaction of all the lists is always one of them, and no data can test it, so models that fit
+    equally well can give very different N.
+
     Parameters
     ----------
     data : Captures
@@ -67,6 +82,15 @@ class LogLinear(Model):
         explains the gaps. They follow the strata and the formula's complete terms in any case.
     priors : dict of str to Prior, optional
         By coefficient, list (for its main effect), group or "N".
+
+    References
+    ----------
+    - Fienberg, S. E. (1972). The multiple recapture census for closed populations and incomplete 2ᵏ
+      contingency tables. *Biometrika* 59, 591–603.
+    - Baillargeon, S. and Rivest, L.-P. (2007). Rcapture: loglinear models for capture-recapture in
+      R. *Journal of Statistical Software* 19(5).
+    - Chao, A. (1987). Estimating the population size for capture-recapture data with unequal
+      catchability. *Biometrics* 43, 783–791.
 
     Examples
     --------

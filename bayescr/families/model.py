@@ -124,6 +124,18 @@ class Model:
     def fit(self, method: str | None = None) -> PointFit:
         """A point estimate.
 
+        The coefficients θ maximise the likelihood of the M observed units, given that they were
+        observed. If φ is a unit's chance of that, then unless the model says otherwise::
+
+            N̂ = Σ 1/φ    over the observed units
+            V = g′I⁻¹g + Σ (1 − φ)/φ²
+            interval = M + (N̂ − M)/C to M + (N̂ − M)·C,  log C = z·√log(1 + V/(N̂ − M)²)
+
+        g is the gradient of N̂ in θ, I the information, and z the normal quantile.
+
+        It assumes that the model holds for the missed units too. The interval does not allow for
+        the choice of model.
+
         Parameters
         ----------
         method : {"ml", "map", "em"}, optional
@@ -139,6 +151,23 @@ class Model:
         ------
         EstimationError
             If the data give this model no estimate of N.
+
+        References
+        ----------
+        - Alho, J. M. (1990). Logistic regression in capture-recapture models. *Biometrics* 46,
+          623–635.
+        - Huggins, R. M. (1989). On the statistical analysis of capture experiments. *Biometrika*
+          76, 133–140.
+        - Chao, A. (1987). Estimating the population size for capture-recapture data with unequal
+          catchability. *Biometrics* 43, 783–791.
+
+        Examples
+        --------
+        >>> import bayescr as bcr
+        >>> fit = bcr.DualSystem(bcr.Captures.from_totals(60, 50, 20)).fit()
+        >>> fit.population_size().round(1)
+               observed  estimate    se  lower  upper interval
+        total        90     150.0  21.2  120.6  207.6      log
         """
         method = self.spec.default_method if method is None else method
         return engine_of(self.spec).fit(self.spec, method)
@@ -156,6 +185,16 @@ class Model:
         cores: int | None = None,
     ) -> Posterior:
         """The posterior of N and the coefficients.
+
+        The coefficients θ are drawn first, and then the units missed by each row of w like units,
+        whose chance of being observed is φ. Unless the model or its priors say otherwise::
+
+            p(θ | data) ∝ p(θ)·(the likelihood, given that the units were observed)
+            missed ~ Poisson(G·(1 − φ)/φ),  G ~ Gamma(w, 1)
+            N = observed + Σ missed
+
+        It assumes that the model holds for the missed units too, and by default the prior
+        p(N) ∝ 1/N in each stratum. N may have no posterior mean, so its estimate is the median.
 
         Parameters
         ----------
@@ -182,6 +221,19 @@ class Model:
         Returns
         -------
         Posterior
+
+        References
+        ----------
+        - Alho, J. M. (1990). Logistic regression in capture-recapture models. *Biometrics* 46,
+          623–635.
+
+        Examples
+        --------
+        >>> import bayescr as bcr
+        >>> model = bcr.DualSystem(bcr.Captures.from_totals(60, 50, 20))
+        >>> total = model.sample(method="importance", random_seed=1).population_size().loc["total"]
+        >>> bool(total["lower"] < 150 < total["upper"])
+        True
         """
         method = self.spec.default_sampler if method is None else method
         nuts = NutsSettings.of(tune, target_accept, cores, progressbar, method)

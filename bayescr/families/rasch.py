@@ -29,6 +29,21 @@ _ASSUMPTION = (
 class Rasch(Model):
     """The multidimensional Rasch model of Pelle, Hessen and van der Heijden (2016).
 
+    Given a unit's latent traits, the lists are independent, and each trait adds to the logits of
+    the lists that measure it. With the traits integrated out, the model is log-linear. A profile y
+    has yₛ = 1 for each list that it is on, and t counts those lists for each trait. In stratum j::
+
+        log mean = δⱼ + Σ δₛyₛ + t′μⱼ + ½ t′Γt
+        N̂ = M + Σ exp(δⱼ)
+
+    M units were observed; where a list is idle, the profiles on idle lists alone are missed too. μⱼ
+    and Γ are the traits' mean and covariance among the units on no list, and μⱼ is zero unless
+    `invariance` is "measurement". One trait gives Darroch's model.
+
+    It assumes a closed population, no error in matching, lists that depend on each other only
+    through the traits, and traits that are normal among the units on no list. A good fit cannot
+    prove this.
+
     Parameters
     ----------
     data : Captures
@@ -56,6 +71,11 @@ class Rasch(Model):
     priors : dict of str to Prior, optional
         By coefficient, list, group or "N". `{"gamma": Prior("Wishart", nu=3)}` keeps Γ positive
         semidefinite.
+
+    References
+    ----------
+    - Pelle, E., Hessen, D. J. and van der Heijden, P. G. M. (2016). A log-linear multidimensional
+      Rasch model for capture–recapture. *Statistics in Medicine*. doi:10.1002/sim.6741.
 
     Examples
     --------

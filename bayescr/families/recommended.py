@@ -57,6 +57,15 @@ def recommended(
     Model
         Not yet fitted: call its `fit()` or `sample()`.
 
+    References
+    ----------
+    - Fienberg, S. E. (1972). The multiple recapture census for closed populations and incomplete 2ᵏ
+      contingency tables. *Biometrika* 59, 591–603.
+    - Aleshin-Guendel, S., Sadinle, M. and Wakefield, J. (2024). The central role of the identifying
+      assumption in population size estimation. *Biometrics* 80, ujad028.
+    - Chao, A. (1987). Estimating the population size for capture-recapture data with unequal
+      catchability. *Biometrics* 43, 783–791.
+
     Examples
     --------
     >>> import bayescr as bcr

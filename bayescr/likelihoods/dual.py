@@ -62,11 +62,23 @@ def petersen_variances(first_only: Floats, second_only: Floats, both: Floats) ->
 def asymptotic_bias(p1: ArrayLike, p2: ArrayLike) -> float:
     """The limit of N̂/N − 1 for Petersen's estimator, from each unit's two capture probabilities.
 
+    With means and the covariance taken over all N units::
+
+        bias = −cov(p₁, p₂)/mean(p₁p₂)
+
+    It assumes a large closed population of independent units, each of which meets the two lists
+    independently.
+
     Parameters
     ----------
     p1, p2 : array-like of float
         Each unit's chance of being on the first list and on the second, above 0 and at most 1.
         Include the missed units.
+
+    References
+    ----------
+    - Alho, J. M. (1991). Variance estimation in dual registration under population heterogeneity.
+      *Survey Methodology*.
 
     Examples
     --------
@@ -80,13 +92,25 @@ def asymptotic_bias(p1: ArrayLike, p2: ArrayLike) -> float:
 def asymptotic_variance(p1: ArrayLike, p2: ArrayLike) -> float:
     """The asymptotic variance of Petersen's estimator, by Lemma 1 of Alho (1991).
 
-    N is the number of units given.
+    N is the number of units given. A unit is on list s (yₛ = 1) with the chance pₛ, and the delta
+    method gives::
+
+        V = Σ var(a·y₁ + b·y₂ − ab·y₁y₂)    over the units
+        a = mean(p₂)/mean(p₁p₂),  b = mean(p₁)/mean(p₁p₂)
+
+    It assumes a large closed population of independent units, each of which meets the two lists
+    independently.
 
     Parameters
     ----------
     p1, p2 : array-like of float
         Each unit's chance of being on the first list and on the second, above 0 and at most 1.
         Include the missed units.
+
+    References
+    ----------
+    - Alho, J. M. (1991). Variance estimation in dual registration under population heterogeneity.
+      *Survey Methodology*.
 
     Examples
     --------
@@ -105,12 +129,28 @@ def asymptotic_variance(p1: ArrayLike, p2: ArrayLike) -> float:
 def gaussian_bias(cv1: float, cv2: float, rho: float) -> float:
     """`asymptotic_bias` from the probabilities' coefficients of variation and correlation.
 
+    Only these moments matter::
+
+        bias = −x/(1 + x),  x = rho·cv1·cv2
+
+    It assumes what `asymptotic_bias` does; the probabilities need not be Gaussian.
+
     Parameters
     ----------
     cv1, cv2 : float
         The standard deviation of each list's capture probabilities, over their mean.
     rho : float
         The correlation of the two probabilities across units.
+
+    References
+    ----------
+    - Alho, J. M. (1991). Variance estimation in dual registration under population heterogeneity.
+      *Survey Methodology*.
+
+    Examples
+    --------
+    >>> round(gaussian_bias(0.6, 0.6, 1), 4)
+    -0.2647
     """
     x = _relative_covariance(cv1, cv2, rho)
     return -x / (1 + x)
@@ -121,7 +161,16 @@ def gaussian_variance(
 ) -> float:
     """`asymptotic_variance` when the probabilities have Gaussian moments (Proposition 2).
 
+    With x = rho·cv1·cv2::
+
+        V = size·(A/(1 + x)³ + R/(1 + x)⁴)
+        A = (1 − mean1·(1 + x))(1 − mean2·(1 + x))/(mean1·mean2)
+        R = x + x² − x³ − x²(cv1² + cv2²) − cv1²·cv2²
+
     The formula printed in Alho (1991) does not follow from its Lemma 1; this one does.
+
+    It assumes what `asymptotic_variance` does, and that the probabilities' moments up to the fourth
+    are those of a bivariate normal.
 
     Parameters
     ----------
@@ -131,6 +180,16 @@ def gaussian_variance(
         Each list's mean capture probability.
     cv1, cv2, rho : float
         As in `gaussian_bias`.
+
+    References
+    ----------
+    - Alho, J. M. (1991). Variance estimation in dual registration under population heterogeneity.
+      *Survey Methodology*.
+
+    Examples
+    --------
+    >>> round(gaussian_variance(100, 0.5, 0.5, 0.2, 0.2, 0.5), 1)
+    92.2
     """
     _probabilities([mean1], [mean2])
     x = _relative_covariance(cv1, cv2, rho)

@@ -33,6 +33,17 @@ HOOKS: dict[str, Any] = {"_advice": AreaFrameAdvice()}
 class AreaFrame(Model):
     """The area-frame models of Abernethy, Sartore, Benecha and Spiegelman (2017).
 
+    A unit with covariates x is in the census with the chance p, and in the area sample with the
+    chance π::
+
+        logit p = x′β
+        N̂ = Σ 1/(1 − (1 − p)(1 − π))    over the observed units
+        N̂ = Σ 1/p                       over the census, in the conditional model
+        logit π = logit(rate) + deviation + slope·√size    with known rates
+
+    It assumes a closed population, no error in matching, that the area sample can reach every unit,
+    and that given the covariates it is independent of the census. The data cannot test this.
+
     The options choose how a unit's chance of being in the area sample is treated:
 
     ==================  ======================================================================
@@ -78,6 +89,12 @@ class AreaFrame(Model):
         stratum. Where the rates are known, the interval is too narrow without them.
     priors : dict of str to Prior, optional
         By coefficient, list, group or "N".
+
+    References
+    ----------
+    - Abernethy, J., Sartore, L., Benecha, H. and Spiegelman, C. (2017). Estimation of capture
+      probabilities by accounting for sample designs. *JSM 2017, Government Statistics Section*.
+    - Alho, J. M. (1990). Logistic regression in capture-recapture models. *Biometrics* 46, 623–635.
 
     Examples
     --------

@@ -28,9 +28,19 @@ HOOKS: dict[str, Any] = {"_engine": CoverageEngine(), "_advice": CoverageAdvice(
 class CoverageSurvey(Model):
     """The dual-system estimate of a census from a post-enumeration survey.
 
-    In each post-stratum, N is the census count times the weighted share of its checked records
-    that were correct, over the weighted share of the survey's people who matched one. Its results
-    also have `undercount`. Their `observed` is the census count, and N may be less.
+    The match rate m is the weighted share of the survey's people who are in the census, and e that
+    of the checked census records which are correct. Each is found by post-stratum, or by a weighted
+    logistic regression::
+
+        N̂ = Σ e/m    over the census's records
+        net undercount = 1 − census/N̂
+
+    The variance is the design's, by a stratified jackknife of the clusters or by linearisation. Its
+    results also have `undercount`. Their `observed` is the census count, and N may be less.
+
+    It assumes no error in matching, and that within a post-stratum, or given the covariates, the
+    people whom the survey reaches are as likely to be in the census as those whom it does not. The
+    data cannot test this. If both tend to miss the same people, N is too low.
 
     Parameters
     ----------
@@ -69,6 +79,12 @@ class CoverageSurvey(Model):
     count, the `population`, and their difference `net`, which is the people `omitted` less the
     `erroneous` records. Then comes `net` as a share of the population: `estimate`, `se`, `lower`,
     `upper` and `interval`. An overcount is negative.
+
+    References
+    ----------
+    - Chen, S. X. and Tang, C. Y. (2011). Properties of census dual system population size
+      estimators. *International Statistical Review*. doi:10.1111/j.1751-5823.2011.00150.x.
+    - Wolter, K. M. (2007). *Introduction to Variance Estimation*, 2nd edition. Springer.
 
     Examples
     --------

@@ -28,6 +28,17 @@ HOOKS: dict[str, Any] = {"_engine": DualSystemEngine(), "_advice": DualSystemAdv
 class DualSystem(Model):
     """The classical estimate from two lists, with the variances of Alho (1991).
 
+    For lists of sizes n₁ and n₂ that have m units in common::
+
+        N̂ = n₁n₂/m
+        variance = n₁n₂(n₁ − m)(n₂ − m)/m³
+
+    Strata are estimated apart and added up, unless they are pooled.
+
+    It assumes a closed population, no error in matching, and that within a stratum being on one
+    list says nothing about being on the other. The data cannot test this. If the lists tend to find
+    the same units, N is too low: see `dependence_sensitivity`.
+
     Parameters
     ----------
     data : Captures
@@ -40,6 +51,15 @@ class DualSystem(Model):
         an estimate however small it is.
     priors : dict of str to Prior, optional
         By coefficient, list, "intercept" or "N".
+
+    References
+    ----------
+    - Sekar, C. C. and Deming, W. E. (1949). On a method of estimating birth and death rates and the
+      extent of registration. *Journal of the American Statistical Association* 44, 101–115.
+    - Chapman, D. G. (1951). Some properties of the hypergeometric distribution with applications to
+      zoological sample censuses. *University of California Publications in Statistics* 1, 131–160.
+    - Alho, J. M. (1991). Variance estimation in dual registration under population heterogeneity.
+      *Survey Methodology*.
 
     Examples
     --------

@@ -32,8 +32,19 @@ _ASSUMPTION = (
 class LatentClass(Model):
     """The latent class model of Manrique-Vallier (2016), as in R's LCMCR.
 
+    Class k holds the share πₖ of the population, and its units are on list s (yₛ = 1) with the
+    chance pₖₛ. The likelihood is that of the M observed profiles y, given that each is on some
+    list::
+
+        P(y) = Σₖ πₖ Πₛ pₖₛ^yₛ (1 − pₖₛ)^(1 − yₛ)
+        πₖ = Vₖ(1 − V₁)…(1 − Vₖ₋₁),  Vₖ ~ Beta(1, α),  the last V = 1
+        N̂ = M/(1 − P(on no list))
+
     Its posterior weights the classes by stick-breaking, so those that are not needed stay nearly
     empty. Maximum likelihood uses exactly the number given, and needs enough lists for them.
+
+    It assumes a closed population, no error in matching, and lists that are independent within each
+    class. The data cannot rule out a class that the lists hardly reach, and N is then too low.
 
     Parameters
     ----------
@@ -46,11 +57,23 @@ class LatentClass(Model):
         "intercept", or a list's name, for the classes' chances: Beta(1, 1). "concentration" for
         the α of the sticks' Beta(1, α): Gamma(0.25, 0.25). Also "N" and "dependence".
 
+    References
+    ----------
+    - Manrique-Vallier, D. (2016). Bayesian population size estimation using Dirichlet process
+      mixtures. *Biometrics* 72, 1246–1254.
+
     Examples
     --------
+    The expected counts of 6,250 units with the chance 0.2 on each list, and 1,600 with 0.5:
+
+    >>> from itertools import product
+    >>> import pandas as pd
     >>> import bayescr as bcr
-    >>> list(bcr.LatentClass(bcr.datasets.load("ntd"), classes=2).priors.index[:2])
-    ['R1[1]', 'R2[1]']
+    >>> table = pd.DataFrame(product([0, 1], repeat=4), columns=list("abcd"))[1:]
+    >>> table["n"] = 10 * 4 ** (4 - table.sum(axis=1)) + 100
+    >>> fit = bcr.LatentClass(bcr.Captures(table, list("abcd"), count="n"), classes=2).fit()
+    >>> round(float(fit.population_size().loc["total", "estimate"]))
+    7850
     """
 
     def __init__(self, data: Captures, classes: int = 10, *, priors: Priors = None) -> None:

@@ -63,6 +63,21 @@ HOOKS: dict[str, Any] = {"_advice": OneListAdvice()}
 class OneList(Model):
     """Regression on the number of times seen, which is never zero for an observed unit.
 
+    A unit with covariates x is seen λ = exp(x′β) times on average, and never with the chance p₀.
+    The likelihood is truncated at zero, and the sums are over the M observed units::
+
+        N̂ = Σ 1/(1 − p₀)
+        p₀ = exp(−λ)             Poisson and Zelterman
+        p₀ = 1/(1 + λ)           geometric
+        p₀ = (1 + αλ)^(−1/α)     negative binomial
+        N̂ = M + Σ 1/(λ + λ²/2)   Chao, over the units seen once or twice
+
+    Chao and Zelterman take λ from a logistic regression of twice against once, whose odds are λ/2.
+
+    It assumes a closed population, that a unit is recognised each time, and that being seen does
+    not change its rate. Given x, the rates are equal (Poisson), exponential (geometric) or gamma
+    (negative binomial); however they vary, Chao's N is a lower bound.
+
     The distributions can fit the same data about equally well and give very different N. Fit
     several, and report them together.
 
@@ -81,6 +96,18 @@ class OneList(Model):
         coefficients are for log(λ / 2).
     priors : dict of str to Prior, optional
         By coefficient, group or "N".
+
+    References
+    ----------
+    - van der Heijden, P. G. M., Bustami, R., Cruyff, M. J., Engbersen, G. and van Houwelingen, H.
+      C. (2003). Point and interval estimation of the population size using the truncated Poisson
+      regression model. *Statistical Modelling* 3, 305–322.
+    - Böhning, D., Vidal-Diez, A., Lerdsuwansri, R., Viwatwongkasem, C. and Arnold, M. (2013). A
+      generalization of Chao's estimator for covariate information. *Biometrics* 69, 1033–1042.
+    - Chao, A. (1987). Estimating the population size for capture-recapture data with unequal
+      catchability. *Biometrics* 43, 783–791.
+    - Zelterman, D. (1988). Robust estimation in truncated discrete distributions with application
+      to capture-recapture experiments. *Journal of Statistical Planning and Inference* 18, 225–237.
 
     Examples
     --------

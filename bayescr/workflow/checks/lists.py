@@ -32,6 +32,9 @@ def leave_one_list_out(
 ) -> pd.DataFrame:
     """The total N without each list in turn, from the model less that list's terms.
 
+    If the model holds, every row estimates the same N. The rows share most of their data, so their
+    agreement is no test.
+
     Parameters
     ----------
     model : Model or Result
@@ -52,6 +55,13 @@ def leave_one_list_out(
     DataFrame
         The columns of `population_size`, indexed by "left_out". The first row, "(none)", uses every
         list. A fit that fails gives a warning and a row of NaN; see `attrs["failures"]`.
+
+    Examples
+    --------
+    >>> import bayescr as bcr
+    >>> model = bcr.LogLinear(bcr.datasets.load("diabetes"), "pairwise")
+    >>> bcr.leave_one_list_out(model)["estimate"].round().tolist()
+    [2790.0, 2342.0, 2540.0, 2437.0, 2885.0]
     """
     spec = _divisible(model, "leave_one_list_out")
     refit = Refit.like(model, method, level, random_seed, sampler)
@@ -74,7 +84,14 @@ def known_size_check(
     """Estimate each list's size from the other lists, beside its true size.
 
     The units on one list are a population of known size, which the other lists cover in part. A
-    prior on N is left out, as it is about the whole population.
+    prior on N is left out, as it is about the whole population. Several models are ranked by the
+    interval score of log N::
+
+        score = log(upper/lower) + 2/(1 − level)·miss
+        miss = max(log(lower/known), log(known/upper), 0)
+
+    It assumes that the other lists depend on each other within a list as they do outside it. If
+    not, passing says little about N.
 
     Parameters
     ----------
@@ -98,6 +115,21 @@ def known_size_check(
         `covers` the known size. Several models are indexed by "model" too, and have the interval
         `score`: log(upper / lower), plus 40 times the log distance of a miss at the level 0.95.
         Lower is better, and a row without an estimate scores infinity.
+
+    References
+    ----------
+    - Binette, O. and Steorts, R. C. (2022). On the reliability of multiple systems estimation for
+      the quantification of modern slavery. *Journal of the Royal Statistical Society A* 185,
+      640–676.
+    - Gneiting, T. and Raftery, A. E. (2007). Strictly proper scoring rules, prediction, and
+      estimation. *Journal of the American Statistical Association* 102, 359–378.
+
+    Examples
+    --------
+    >>> import bayescr as bcr
+    >>> model = bcr.LogLinear(bcr.datasets.load("hepatitis_a"))
+    >>> bcr.known_size_check(model).loc["serum", ["known", "covers"]].to_dict()
+    {'known': 135, 'covers': False}
     """
     if isinstance(model, Mapping):
         sampler |= {"level": level, "method": method, "random_seed": random_seed, "n_jobs": n_jobs}

@@ -35,9 +35,15 @@ def compare_loo(
 ) -> pd.DataFrame:
     """Rank posteriors by Pareto-smoothed leave-one-out cross-validation.
 
-    The unit left out is one observed unit, however the data are laid out. Like units are worked
-    out once, so aggregated data of any size are quick. LOO judges the fit to the observed units
-    only: models that tie can give very different N, so N stands beside each.
+    The unit left out is one observed unit i, with the record yᵢ, however the data are laid out::
+
+        elpd = Σᵢ log p(yᵢ | i was observed, the other units' records)
+
+    Like units are worked out once, so aggregated data of any size are quick.
+
+    It assumes that units are independent, and that none moves the posterior much: see `pareto_k`.
+    LOO judges the fit to the observed units only. Models that tie can give very different N, so N
+    stands beside each.
 
     Parameters
     ----------
@@ -58,6 +64,22 @@ def compare_loo(
     ------
     DataError
         If the posteriors are not of the same data.
+
+    References
+    ----------
+    - Vehtari, A., Gelman, A. and Gabry, J. (2017). Practical Bayesian model evaluation using
+      leave-one-out cross-validation and WAIC. *Statistics and Computing* 27, 1413–1432.
+    - Yao, Y., Vehtari, A., Simpson, D. and Gelman, A. (2018). Using stacking to average Bayesian
+      predictive distributions. *Bayesian Analysis* 13, 917–1007.
+
+    Examples
+    --------
+    >>> import bayescr as bcr
+    >>> data = bcr.datasets.load("hepatitis_a")
+    >>> models = {"Rasch": bcr.Rasch(data), "pairs": bcr.LogLinear(data, "pairwise")}
+    >>> posteriors = {k: x.sample(method="importance", random_seed=1) for k, x in models.items()}
+    >>> bcr.compare_loo(posteriors).index.tolist()
+    ['Rasch', 'pairs']
     """
     check_level(level)
     results: dict[Any, Any] = labelled(posteriors)

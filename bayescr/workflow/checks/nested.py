@@ -22,6 +22,13 @@ _ROWS_CHECKED = 2000
 def likelihood_ratio_test(first: PointFit, second: PointFit) -> pd.Series:
     """Test the smaller of two nested maximum-likelihood fits against the larger.
 
+    With log-likelihoods ℓ₀ and ℓ₁, from k₀ and k₁ parameters::
+
+        statistic = 2(ℓ₁ − ℓ₀) ~ χ²(k₁ − k₀)
+
+    It assumes that the larger model holds, that the counts are not small, and that no coefficient
+    is on a boundary. It judges the fit to the observed units, and not N.
+
     Parameters
     ----------
     first, second : PointFit
@@ -31,6 +38,20 @@ def likelihood_ratio_test(first: PointFit, second: PointFit) -> pd.Series:
     -------
     Series
         `statistic`, `df` and `p_value`.
+
+    References
+    ----------
+    - Wilks, S. S. (1938). The large-sample distribution of the likelihood ratio for testing
+      composite hypotheses. *Annals of Mathematical Statistics* 9, 60–62.
+
+    Examples
+    --------
+    >>> import bayescr as bcr
+    >>> data = bcr.datasets.load("hepatitis_a")
+    >>> smaller = bcr.LogLinear(data, heterogeneity="darroch").fit()
+    >>> larger = bcr.LogLinear(data, "pairwise").fit()
+    >>> bcr.likelihood_ratio_test(smaller, larger).round(2).to_dict()
+    {'statistic': 0.96, 'df': 2.0, 'p_value': 0.62}
     """
     if not all(isinstance(fit, PointFit) and "likelihood" in fit.label for fit in (first, second)):
         raise DataError("A likelihood-ratio test takes two maximum-likelihood results of fit().")
@@ -124,8 +145,15 @@ def _check_nested(smaller: PointFit, larger: PointFit) -> None:
 def invariance_test(model: Model) -> pd.DataFrame:
     """Fit a `LogLinear` or `Rasch` model at each level of invariance across its strata.
 
-    Each level is tested against the one before it that has an estimate. A level without one has
-    the reason in `status`.
+    Each level, with the log-likelihood ℓ₁ and k₁ parameters, is tested against the one before it
+    that has an estimate::
+
+        statistic = 2(ℓ₁ − ℓ₀) ~ χ²(k₁ − k₀)
+
+    A level without an estimate has the reason in `status`.
+
+    It assumes that the freer level holds, and that the strata's counts are large enough for the χ²
+    distribution.
 
     Parameters
     ----------
@@ -137,6 +165,22 @@ def invariance_test(model: Model) -> pd.DataFrame:
     DataFrame
         By level: `n_parameters`, `deviance`, `aic`, `bic` and the `estimate` of N; the test's
         `statistic`, `df` and `p_value`; and `status`.
+
+    References
+    ----------
+    - Pelle, E., Hessen, D. J. and van der Heijden, P. G. M. (2016). A log-linear multidimensional
+      Rasch model for capture–recapture. *Statistics in Medicine*. doi:10.1002/sim.6741.
+    - Wilks, S. S. (1938). The large-sample distribution of the likelihood ratio for testing
+      composite hypotheses. *Annals of Mathematical Statistics* 9, 60–62.
+
+    Examples
+    --------
+    >>> import bayescr as bcr
+    >>> frame = bcr.datasets.load("register").frame
+    >>> data = bcr.Captures(frame, ["insurer", "doctor"], strata="diagnosis")
+    >>> table = bcr.invariance_test(bcr.LogLinear(data))
+    >>> bool(table.loc["none", "p_value"] < 0.01)
+    True
     """
     spec = model.spec
     spec.table("A test of invariance")
@@ -176,8 +220,14 @@ def invariance_test(model: Model) -> pd.DataFrame:
 def pair_interactions(data: Captures) -> pd.DataFrame:
     """The log odds ratio of each pair of lists, from the model with every pair interaction.
 
+    These are the βₛₜ, each conditional on the other lists, where yₛ = 1 if a profile is on list s::
+
+        log mean = δ + Σ βₛyₛ + Σ βₛₜyₛyₜ
+
     Lists with large values between them are candidates for one Rasch trait. A pair that never
     overlaps has −inf.
+
+    It assumes that there is no interaction of three or more lists.
 
     Parameters
     ----------
@@ -188,6 +238,22 @@ def pair_interactions(data: Captures) -> pd.DataFrame:
     -------
     DataFrame
         A row and a column for each list.
+
+    References
+    ----------
+    - Fienberg, S. E. (1972). The multiple recapture census for closed populations and incomplete 2ᵏ
+      contingency tables. *Biometrika* 59, 591–603.
+    - Pelle, E., Hessen, D. J. and van der Heijden, P. G. M. (2016). A log-linear multidimensional
+      Rasch model for capture–recapture. *Statistics in Medicine*. doi:10.1002/sim.6741.
+
+    Examples
+    --------
+    >>> import bayescr as bcr
+    >>> bcr.pair_interactions(bcr.datasets.load("hepatitis_a")).round(2)
+                   serum  hospital  questionnaire
+    serum            NaN      1.75           1.40
+    hospital        1.75       NaN           1.69
+    questionnaire   1.40      1.69            NaN
     """
     params = LogLinear(data, "pairwise").fit().params
     table = pd.DataFrame(np.nan, index=data.lists, columns=data.lists)

@@ -37,6 +37,18 @@ def predictive_check(
 ) -> pd.DataFrame:
     """The observed counts beside those that the model predicts for the same observed units.
 
+    R tables are drawn from the model. Each, like the data, has a Freeman–Tukey distance D from its
+    expected counts::
+
+        D = Σ (√count − √expected)²
+        p = (1 + the replicates whose D is at least the data's)/(1 + R)
+
+    For a point fit this is a parametric bootstrap, which refits each replicate. For a posterior,
+    both distances are taken at the same draw, which makes p conservative.
+
+    It assumes that units are independent, and holds the observed ones fixed. So passing says
+    nothing of whether the model holds for the missed units.
+
     Parameters
     ----------
     result : PointFit or Posterior
@@ -58,6 +70,11 @@ def predictive_check(
         replaces its profile. `attrs["p_value"]` is for the whole table: the share of replicates
         that lie as far from the model as the data do, by the Freeman–Tukey distance.
         `attrs["note"]` says so if the model has as much freedom as the table.
+
+    References
+    ----------
+    - Gelman, A., Meng, X.-L. and Stern, H. (1996). Posterior predictive assessment of model fitness
+      via realized discrepancies. *Statistica Sinica* 6, 733–760.
 
     Examples
     --------

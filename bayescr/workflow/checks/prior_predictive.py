@@ -77,8 +77,15 @@ def prior_predictive(
 ) -> PriorPredictive:
     """Draw coverages, N and tables from the priors alone.
 
+    Each draw takes the coefficients θ and the size N from their priors, and a table from the
+    model::
+
+        p(table) = ∫ p(table | θ, N)·p(θ)·p(N) dθ dN
+
     The default prior on N is improper, so it cannot be drawn from. The number observed is then held
     at its real value, and N is what each drawn set of coverages makes of it.
+
+    It assumes the strata and covariates of the observed units.
 
     Parameters
     ----------
@@ -92,6 +99,11 @@ def prior_predictive(
     Returns
     -------
     PriorPredictive
+
+    References
+    ----------
+    - Gabry, J., Simpson, D., Vehtari, A., Betancourt, M. and Gelman, A. (2019). Visualization in
+      Bayesian workflow. *Journal of the Royal Statistical Society A* 182, 389–402.
 
     Examples
     --------

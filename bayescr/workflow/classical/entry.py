@@ -74,6 +74,71 @@ def classical(
     DataFrame
         The columns of `population_size`, by estimator.
 
+    Notes
+    -----
+    M units were caught T times on S occasions, fₖ of them k times. An occasion catches n units, r
+    of them marked, when m marks are at large::
+
+        Chao                  N̂ = M + f₁²/(2f₂)
+          finite occasions    N̂ = M + (S − 1)/S · f₁²/(2f₂)
+          bias-corrected      N̂ = M + (S − 1)/S · f₁(f₁ − 1)/(2(f₂ + 1))
+        Zelterman             N̂ = M/(1 − exp(−2f₂/f₁))
+        Jackknife k           N̂ = Σⱼ (−1)ʲ (S − j)ᵏ Mⱼ/(j!(k − j)!),  j = 0 … k
+                              Mⱼ is the mean of M with j occasions left out
+        Sample coverage       N̂ = (M + f₁γ²)/C
+                              C = 1 − f₁/T, or in form 2, 1 − (f₁ − 2f₂/(S − 1))/T
+                              γ² = max(M/C · Σ k(k − 1)fₖ/(T² − Σ n²) − 1, 0)
+        Chao-Tsay             N̂ = (M − f₁/S + Σ A·γ/S)/C,  over the pairs of lists
+                              C is the mean share of a list that is on another
+                              γ = N̂·overlap/(n₁n₂) − 1, or 0 if independent
+                              A counts the captures of units on no list but these
+        Schnabel              N̂ = Σ nm/Σ r, or in Chapman's form Σ nm/(Σ r + 1)
+        Schumacher-Eschmeyer  N̂ = Σ nm²/Σ rm
+        Darroch               1 − M/N̂ = Π (1 − n/N̂)
+        Removal               N̂ maximises N!/(N − M)! · p^M (1 − p)^(E − M)
+                              E sums the units not yet caught over the passes
+                              Zippin maximises over p; Carle-Strub integrates it out
+        Petersen              N̂ = n₁n₂/overlap
+
+    Each assumes a closed population, and that no mark is lost or misread. Only removal allows for a
+    response to being caught. Beyond that:
+
+    - Chao lets units differ in any way, and is then a lower bound.
+    - Zelterman takes the units seen at most twice to follow one Poisson distribution.
+    - The jackknife lets units differ but not occasions; sample coverage lets both.
+    - Chao-Tsay lets lists depend on each other in pairs. Its one-step form, which iterates twice
+      from γ = 0, is only a bound.
+    - Schnabel, Schumacher-Eschmeyer and Darroch take all units to be equally catchable on an
+      occasion, and removal on all occasions alike.
+    - Petersen takes its two lists to be independent.
+
+    References
+    ----------
+    - Burnham, K. P. and Overton, W. S. (1979). Robust estimation of population size when capture
+      probabilities vary among animals. *Ecology* 60, 927–936.
+    - Carle, F. L. and Strub, M. R. (1978). A new method for estimating population size from removal
+      data. *Biometrics* 34, 621–630.
+    - Chao, A. (1987). Estimating the population size for capture-recapture data with unequal
+      catchability. *Biometrics* 43, 783–791.
+    - Chao, A., Lee, S.-M. and Jeng, S.-L. (1992). Estimating population size for capture-recapture
+      data when capture probabilities vary by time and individual animal. *Biometrics* 48, 201–216.
+    - Chao, A., Tsay, P. K., Lin, S.-H., Shau, W.-Y. and Chao, D.-Y. (2001). The applications of
+      capture-recapture models to epidemiological data. *Statistics in Medicine* 20, 3123–3157.
+    - Chapman, D. G. (1951). Some properties of the hypergeometric distribution with applications to
+      zoological sample censuses. *University of California Publications in Statistics* 1, 131–160.
+    - Darroch, J. N. (1958). The multiple-recapture census. I. Estimation of a closed population.
+      *Biometrika* 45, 343–359.
+    - Schnabel, Z. E. (1938). The estimation of the total fish population of a lake. *American
+      Mathematical Monthly* 45, 348–352.
+    - Schumacher, F. X. and Eschmeyer, R. W. (1943). The estimation of fish populations in lakes and
+      ponds. *Journal of the Tennessee Academy of Sciences* 18, 228–249.
+    - Sekar, C. C. and Deming, W. E. (1949). On a method of estimating birth and death rates and the
+      extent of registration. *Journal of the American Statistical Association* 44, 101–115.
+    - Zelterman, D. (1988). Robust estimation in truncated discrete distributions with application
+      to capture-recapture experiments. *Journal of Statistical Planning and Inference* 18, 225–237.
+    - Zippin, C. (1956). An evaluation of the removal method of estimating animal populations.
+      *Biometrics* 12, 163–189.
+
     Examples
     --------
     >>> classical(catches=[77, 50, 37]).round(1)[["observed", "estimate", "se"]]

@@ -39,8 +39,17 @@ def fit_imputed(
     """Fill the gaps in covariates several times, fit each copy, and pool the fits with `fit_many`.
 
     Each gap takes the value of a unit with similar lists, strata and covariates (predictive mean
-    matching), so gaps must be random given those. Point fits are pooled by Rubin's rules, and
-    posteriors by putting their draws together. `many[0].data` is the first copy.
+    matching). Posteriors are pooled by putting their draws together, and point fits by Rubin's
+    rules. For K copies, whose estimates have the variance B between them and on average W within::
+
+        N̂ = the mean of the K estimates
+        V = W + (1 + 1/K)·B
+        degrees of freedom = (K − 1)·(V/(V − W))²
+
+    The interval is the log interval with Student's t. `many[0].data` is the first copy.
+
+    It assumes that the gaps are missing at random given the lists, the strata and the predictors,
+    as well as all that the model assumes.
 
     Parameters
     ----------
@@ -75,6 +84,12 @@ def fit_imputed(
     Returns
     -------
     ManyFits
+
+    References
+    ----------
+    - Little, R. J. A. (1988). Missing-data adjustments in large surveys. *Journal of Business and
+      Economic Statistics* 6, 287–296.
+    - Rubin, D. B. (1987). *Multiple Imputation for Nonresponse in Surveys*. Wiley.
 
     Examples
     --------

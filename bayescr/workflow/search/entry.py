@@ -40,6 +40,18 @@ def search(
 ) -> Search:
     """Fit the hierarchical log-linear models of a table, or its Rasch models, and rank them.
 
+    Each model is fitted by maximum likelihood. With log-likelihood ℓ, k parameters and M observed
+    units, the lowest criterion is best::
+
+        BIC = −2ℓ + k·log M
+        AIC = −2ℓ + 2k
+
+    Models that give N no finite estimate are set aside, in `excluded`.
+
+    It assumes what `LogLinear` or `Rasch` does, and that a model which fits the observed cells also
+    holds for the missed one. The best model's own interval ignores that it was chosen: use
+    `Search.average` or `Search.bootstrap`.
+
     Parameters
     ----------
     data : Captures
@@ -81,6 +93,16 @@ def search(
     ------
     EstimationError
         If no model has an estimate.
+
+    References
+    ----------
+    - Fienberg, S. E. (1972). The multiple recapture census for closed populations and incomplete 2ᵏ
+      contingency tables. *Biometrika* 59, 591–603.
+    - Chan, L., Silverman, B. W. and Vincent, K. (2021). Multiple systems estimation for sparse
+      capture data: inferential challenges when there are nonoverlapping lists. *Journal of the
+      American Statistical Association* 116, 1297–1306.
+    - Pelle, E., Hessen, D. J. and van der Heijden, P. G. M. (2016). A log-linear multidimensional
+      Rasch model for capture–recapture. *Statistics in Medicine*. doi:10.1002/sim.6741.
 
     Examples
     --------

@@ -139,6 +139,17 @@ class Search:
     ) -> ModelAverage:
         """The posterior of N across the models.
 
+        This is Bayesian model averaging. Model k has the coefficients θ and the weight wₖ::
+
+            p(N | data) = Σ wₖ·p(N | data, k)
+            wₖ ∝ ∫ p(data | θ, k)·p(θ | k) dθ
+
+        That evidence is found by Laplace's method and corrected by importance sampling. After a
+        search that was not exhaustive, a Markov chain over the models gives the weights.
+
+        It assumes that one of the models holds, for the missed units too. The weights depend on the
+        width of the priors on the interactions: see the result's `scale_sensitivity`.
+
         Parameters
         ----------
         weights : {"evidence", "bic", "aic"}, default "evidence"
@@ -158,6 +169,19 @@ class Search:
         Returns
         -------
         ModelAverage
+
+        References
+        ----------
+        - Madigan, D. and York, J. C. (1997). Bayesian methods for estimation of the size of a
+          closed population. *Biometrika* 84, 19–31.
+
+        Examples
+        --------
+        >>> import bayescr as bcr
+        >>> found = bcr.search(bcr.datasets.load("hepatitis_a"))
+        >>> average = found.average(scales=(), random_seed=1)
+        >>> average.inclusion.index.tolist()
+        ['serum:hospital', 'serum:questionnaire', 'hospital:questionnaire']
         """
         candidates = averaging.Candidates(
             self._space,
@@ -179,7 +203,15 @@ class Search:
     ) -> pd.DataFrame:
         """Intervals around the chosen model's N that allow for its having been chosen.
 
-        Each replicate resamples the population and repeats the selection.
+        Each replicate resamples the population and repeats the selection. In each stratum::
+
+            table ~ Multinomial(N̂, (the observed counts and the fitted number missed)/N̂)
+
+        The missed cell is then hidden. The limits are percentiles of the replicates' N̂, plain or
+        bias-corrected and accelerated (BCa).
+
+        It assumes that the chosen model's number missed is about right, so it does not allow for
+        dependence that no model of the search can show.
 
         Parameters
         ----------
@@ -198,6 +230,21 @@ class Search:
             The columns of `population_size`, in the rows "percentile" and "bca". `attrs` holds
             "selected", the share of replicates that chose each model, and
             "replicates_without_estimate".
+
+        References
+        ----------
+        - Efron, B. (1987). Better bootstrap confidence intervals. *Journal of the American
+          Statistical Association* 82, 171–185.
+        - Chan, L., Silverman, B. W. and Vincent, K. (2021). Multiple systems estimation for sparse
+          capture data: inferential challenges when there are nonoverlapping lists. *Journal of the
+          American Statistical Association* 116, 1297–1306.
+
+        Examples
+        --------
+        >>> import bayescr as bcr
+        >>> found = bcr.search(bcr.datasets.load("hepatitis_a"))
+        >>> found.bootstrap(200, random_seed=1).index.tolist()
+        ['percentile', 'bca']
         """
         if self.data.has_ranges:
             raise DataError(

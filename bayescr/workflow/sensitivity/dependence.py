@@ -42,8 +42,14 @@ def dependence_sensitivity(
 ) -> pd.DataFrame:
     """N if ξ times as many units were missed as the model expects.
 
+    For M observed units and the model's estimate N̂::
+
+        N(ξ) = M + ξ·(N̂ − M)
+
     Every ξ fits the data equally well. With two lists it is their odds ratio: above 1 they tend
     to find the same units. At ξ = 1 the row is that of `population_size`.
+
+    It assumes the model for the observed units, and one ξ for every stratum and kind of unit.
 
     Parameters
     ----------
@@ -61,6 +67,11 @@ def dependence_sensitivity(
     -------
     DataFrame
         The columns of `population_size`, indexed by "ratio", and then by group with `by`.
+
+    References
+    ----------
+    - Aleshin-Guendel, S., Sadinle, M. and Wakefield, J. (2024). The central role of the identifying
+      assumption in population size estimation. *Biometrics* 80, ujad028.
 
     Examples
     --------
@@ -90,6 +101,14 @@ def tipping_point(
 ) -> float:
     """The ratio ξ at which the total N reaches `size`.
 
+    It inverts `dependence_sensitivity`. For M observed units and a point estimate N̂::
+
+        ξ = (size − M)/(N̂ − M)
+
+    For a limit or a posterior, ξ is found numerically.
+
+    It assumes the model for the observed units, and one ξ for every stratum and kind of unit.
+
     Parameters
     ----------
     result : PointFit or Posterior
@@ -100,6 +119,11 @@ def tipping_point(
         What is to reach it: the "estimate", or the interval's "lower" or "upper" limit.
     level : float, default 0.95
         The level of the interval, for "lower" and "upper".
+
+    References
+    ----------
+    - Aleshin-Guendel, S., Sadinle, M. and Wakefield, J. (2024). The central role of the identifying
+      assumption in population size estimation. *Biometrics* 80, ujad028.
 
     Examples
     --------

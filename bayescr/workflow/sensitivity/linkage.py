@@ -34,9 +34,14 @@ def linkage_sensitivity(
 ) -> pd.DataFrame:
     """N for two lists, under assumed rates of linkage error.
 
-    The lists keep their sizes, and their true overlap is the linked one times
-    (1 − false)/(1 − missed), so N is divided by that. The rates hold for every kind of unit. The
-    interval also allows for how many errors happened to occur at those rates.
+    The lists keep their sizes, and the overlap and the fit's estimate N̂ are corrected::
+
+        true overlap = links·(1 − false)/(1 − missed)
+        N = N̂·(1 − missed)/(1 − false)
+
+    The interval also allows for how many errors happened to occur at those rates.
+
+    It assumes independent lists, and rates that are known and hold for every kind of unit.
 
     Parameters
     ----------
@@ -55,6 +60,11 @@ def linkage_sensitivity(
         The columns of `population_size`, indexed by "missed" and "false". `observed` is the number
         of distinct units that the rates imply. Rates that need more matches than a list has units
         give a warning and a row of NaN.
+
+    References
+    ----------
+    - Ding, Y. and Fienberg, S. E. (1994). Dual system estimation of census undercount in the
+      presence of matching error. *Survey Methodology* 20, 149–158.
 
     Examples
     --------

@@ -92,7 +92,17 @@ def prior_sensitivity(
 def power_scaling(posterior: Posterior, *, threshold: float = 0.05) -> pd.DataFrame:
     """How far N moves when the prior, or the likelihood, is raised to a power near 1.
 
-    This is `az.psense_summary` for N. It needs no refit, and works on data of any size.
+    For the prior, and likewise for the likelihood, the draws of the coefficients θ are reweighted
+    to::
+
+        p(θ | data, α) ∝ p(θ)^α·p(data | θ)
+
+    The sensitivity is the rate at which the distribution of N moves with log α, by the cumulative
+    Jensen–Shannon distance. This is `az.psense_summary` for N. It needs no refit, and works on data
+    of any size.
+
+    It assumes that a small change shows the prior's influence. For other priors altogether, use
+    `prior_sensitivity`.
 
     Parameters
     ----------
@@ -106,6 +116,19 @@ def power_scaling(posterior: Posterior, *, threshold: float = 0.05) -> pd.DataFr
     DataFrame
         One row, "N": the sensitivity to the `prior` and to the `likelihood`, and ArviZ's
         `diagnosis`.
+
+    References
+    ----------
+    - Kallioinen, N., Paananen, T., Bürkner, P.-C. and Vehtari, A. (2024). Detecting and diagnosing
+      prior and likelihood sensitivity with power-scaling. *Statistics and Computing* 34, 57.
+
+    Examples
+    --------
+    >>> import bayescr as bcr
+    >>> model = bcr.DualSystem(bcr.Captures.from_totals(600, 500, 200))
+    >>> posterior = model.sample(method="importance", random_seed=1)
+    >>> bool(bcr.power_scaling(posterior).loc["N", "prior"] < 0.05)
+    True
     """
     import xarray as xr
     from arviz_stats import psense_summary
