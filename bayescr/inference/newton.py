@@ -1,4 +1,8 @@
-"""Newton's method with step halving, on a batch of problems at once."""
+"""Newton's method with step halving, on a batch of problems at once.
+
+It maximises by steps of I⁻¹g, for the gradient g and the negated Hessian I. Where I is not positive
+definite, the step is changed so that it still goes uphill.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

@@ -1,4 +1,9 @@
-"""The function that is maximised or sampled: a likelihood, priors, and a term in the size."""
+"""The function that is maximised or sampled: a likelihood, priors, and a term in the size.
+
+Its log is log L(θ) + log p(u) + s(θ), for the conditional likelihood L and the priors' unbounded
+variables u, which give θ. The term s brings in a prior on N, or holds N fixed for a profile
+likelihood.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""Sums over very many rows at many values of θ, from a few passes over them all.
+"""Subsampling with Taylor control variates: sums over very many rows at many values of θ.
 
 Such a sum is that over a weighted sample of the rows, plus the gap between the two. The posterior
 of large data is narrow, so the gap is nearly its Taylor polynomial, which takes few passes. The

@@ -1,4 +1,9 @@
-"""What every likelihood offers."""
+"""What every conditional likelihood offers: its value, its derivatives, and the number missed.
+
+A row of w units, each observed with the chance φ, has odds = (1 − φ)/φ. The number missed is
+Σ w·odds. Its variance is g′I⁻¹g by the delta method, for its gradient g in the coefficients θ and
+the information I, plus Σ w·odds/φ for which units happened to be seen.
+"""
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping

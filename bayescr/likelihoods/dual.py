@@ -1,4 +1,9 @@
-"""Closed forms for two lists: the estimators, and the variances and theory of Alho (1991)."""
+"""Dual-system estimation: Petersen, Chapman, and the variances and theory of Alho (1991).
+
+Two lists of sizes n₁ and n₂ share m units, and u₁ and u₂ are on one alone. Petersen takes u₁u₂/m
+units to be missed, and Chapman u₁u₂/(m + 1). The asymptotic formulas give the bias and variance of
+Petersen's estimate when the capture probabilities p₁ and p₂ differ between units.
+"""
 
 from typing import Any
 

@@ -1,4 +1,8 @@
-"""`Effects`: one pooled term, such as a level for each district or a walk over the years."""
+"""`Effects`: one random-effects term, such as a level for each district or a walk over the years.
+
+It is held in non-centred form: a fixed basis times standard normal z, scaled by standard deviations
+σ.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self

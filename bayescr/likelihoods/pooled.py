@@ -1,4 +1,7 @@
-"""Any regression, with pooled effects added to its lists.
+"""A mixed model: any regression, with normal random effects added to its lists.
+
+Each effect is a standard deviation σ times a standard normal z. The likelihood here is that given
+the effects; inference integrates them out.
 
 θ is the coefficients of the unpooled model, then the standard deviations, then each term's z. The
 last can number tens of thousands, so nothing here is square in them.

@@ -1,4 +1,9 @@
-"""A likelihood made of a response and a linear design: truncation and the chain rule."""
+"""A zero-truncated regression of any response on a linear design.
+
+A row has the predictors η = Xθ, for its *loadings* X. The response gives each outcome a mass, so a
+unit's log-likelihood is log mass(its record) − log mass(seen), and its odds of being missed are
+mass(missed)/mass(seen). Derivatives in θ follow from those in η by the chain rule.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace

@@ -1,7 +1,7 @@
 """The observed units in rows: all that an estimate in closed form needs.
 
 A *row* with w observed units and odds (1 − φ)/φ of being missed hides w·odds more. It is a set of
-like units, or a whole stratum. Everything in `inference` is written against this view.
+like units, or a whole stratum. All inference is written against this view.
 """
 
 from abc import ABC, abstractmethod

@@ -1,4 +1,7 @@
-"""What the classical estimators return, and the variance that several of them share."""
+"""What the classical estimators return, and the variance that several of them share.
+
+That is the delta method for a multinomial table: Σ n·(∂N̂/∂n)² − N̂, over the observed counts n.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

@@ -1,4 +1,8 @@
-"""Estimators from how often units were seen: `counts[i]` of them `times[i]` times each."""
+"""Chao's lower bound, Zelterman's estimator, the jackknife and sample coverage.
+
+They let units differ in catchability, and use how often units were seen: `counts[i]` of them
+`times[i]` times each. M units were observed on S occasions, f1 of them once and f2 twice.
+"""
 
 from fractions import Fraction
 from math import comb, factorial

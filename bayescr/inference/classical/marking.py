@@ -1,4 +1,8 @@
-"""Estimators from each occasion's catch, its recaptures, and the marks at large before it."""
+"""The multiple mark-recapture estimators of Schnabel, Schumacher and Eschmeyer, and Darroch.
+
+An occasion catches n units, r of them marked, when m marks are at large. If all N units are equally
+catchable on it, r has the mean n·m/N. M distinct units are seen in all.
+"""
 
 import numpy as np
 from scipy.special import gammaincinv, stdtrit

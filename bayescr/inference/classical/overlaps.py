@@ -1,4 +1,9 @@
-"""Estimators from the overlaps of pairs of lists."""
+"""Petersen's estimator, and the sample coverage estimators of Chao and Tsay for a few lists.
+
+With S lists, the coverage C is the mean share of a list that is on another, and D the mean number
+seen when one list is left out. γ measures a pair's dependence, and A counts the captures of the
+units on no list but those two (Chao and others 2001).
+"""
 
 from typing import Any, Literal
 

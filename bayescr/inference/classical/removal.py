@@ -1,4 +1,8 @@
-"""Estimators from the units first caught on each pass, all with one capture probability."""
+"""The removal estimators of Zippin, and of Carle and Strub.
+
+On each pass, every one of the N units that is not yet caught has the same chance p. M are caught in
+all. Zippin maximises the likelihood over N and p, and Carle and Strub integrate p out.
+"""
 
 from collections.abc import Callable
 from math import inf, log, log1p

@@ -1,4 +1,9 @@
-"""Bootstrap replicates of the number missed, fitted in batches from the estimate."""
+"""The parametric and nonparametric bootstraps of the number missed, with percentile limits.
+
+In the first, a row of w units with the chance φ of being seen stands for w/φ, which meet the lists
+again. The second resamples observed units or clusters. Replicates are refitted in batches, from the
+estimate.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace

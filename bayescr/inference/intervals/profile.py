@@ -1,4 +1,8 @@
-"""The profile interval of the full likelihood, with N continuous."""
+"""The profile-likelihood interval of N, from the full likelihood with N continuous.
+
+It holds every N whose log-likelihood, maximised over the coefficients θ, is within χ²₁/2 of the
+peak.
+"""
 
 import math
 from dataclasses import replace

@@ -1,5 +1,8 @@
 """Priors that join several coefficients, each as a map of independent variables.
 
+They are a correlated normal, a Wishart by Bartlett's decomposition, and the stick-breaking weights
+of a truncated Dirichlet process.
+
 A block has no density of its own. So it is sampled in its non-centred form, and the optimiser, both
 samplers, the PyMC model and the prior predictive draws need nothing from it but the map.
 """

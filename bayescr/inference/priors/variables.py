@@ -1,7 +1,8 @@
 """Independent variables, each with one prior, as functions of an unbounded u.
 
-`bayescr.distributions` has the two formulas. NumPy and PyTensor share the code: `xp` is `NUMPY` or
-`pytensor.tensor`, and `n` holds the arrays that `numbers` gives.
+The density of u includes the Jacobian of that change of variables. Each distribution supplies the
+map and the density. NumPy and PyTensor share the code: `xp` is `NUMPY` or `pytensor.tensor`, and
+`n` holds the arrays that `numbers` gives.
 """
 
 from collections.abc import Callable, Mapping, Sequence

@@ -1,4 +1,9 @@
-"""Draws from a posterior whose strata are independent, each stratum on its own."""
+"""Draws from a posterior whose strata are independent, each stratum on its own.
+
+Two lists with Beta priors are drawn exactly: the number missed by rejection from a beta negative
+binomial, and then the capture probabilities from their conjugate Betas. Other strata use importance
+resampling.
+"""
 
 import numpy as np
 from scipy.special import betaln

@@ -1,4 +1,8 @@
-"""What a sampler returns, and the normal approximation that both samplers start from."""
+"""What a sampler returns, and the Laplace approximation that both samplers start from.
+
+That is u = mode + factor·z for standard normal z, where factor·factor′ is the inverse curvature of
+the log posterior at its mode.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple

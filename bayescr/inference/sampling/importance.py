@@ -1,4 +1,9 @@
-"""Pareto-smoothed importance resampling from a Student-t at the posterior mode."""
+"""Pareto-smoothed importance resampling from a Student-t at the posterior mode.
+
+A proposal u has the weight posterior(u)/proposal(u). The largest weights are replaced by quantiles
+of a generalised Pareto distribution, whose shape k says whether the draws can be trusted. If they
+cannot, the proposal is adapted and tried again.
+"""
 
 from itertools import zip_longest
 

@@ -1,4 +1,9 @@
-"""Chains of the compiled steps for latent classes."""
+"""Markov chain Monte Carlo for a Dirichlet process mixture of independent lists.
+
+The model is Manrique-Vallier's (2016): each class has Beta priors on its capture probabilities, and
+takes the share V ~ Beta(1, α) of what the earlier classes left. This runs the chains of compiled
+Metropolis and Hamiltonian steps.
+"""
 
 import os
 from concurrent.futures import ThreadPoolExecutor

@@ -1,7 +1,8 @@
-"""A prior on N together with one on ξ.
+"""A prior on N together with one on ξ, the ratio of the number missed to what the model expects.
 
-No data bear on ξ, but a prior on N does. So ξ is integrated out of the term that the samplers use,
-and drawn afterwards, given the rate.
+The number missed is Poisson(ξ·rate), where the rate is gamma given θ. No data bear on ξ, but a
+prior on N does. So ξ is integrated out, by quadrature, of the term E[N·p(N) | θ] that the samplers
+use, and drawn afterwards, given the rate.
 """
 
 from collections.abc import Mapping

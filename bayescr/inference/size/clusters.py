@@ -1,4 +1,9 @@
-"""What a stratified sample of clusters says of its own variance, for estimates and for draws."""
+"""Design-based variance of a stratified sample of clusters, for estimates and for draws.
+
+A design stratum of n clusters with the totals t adds n/(n − 1)·Σ (t − mean t)². For the clusters'
+scores this gives J, in the sandwich I⁻¹JI⁻¹ with the information I. Draws from the pseudo-posterior
+are rescaled to that variance.
+"""
 
 import numpy as np
 from scipy.special import chdtrc, chdtri

@@ -1,4 +1,9 @@
-"""A prior on ξ, the ratio of the number missed to what the model expects."""
+"""A prior on ξ, the ratio of the number missed to what the model expects.
+
+N = M + ξ·missed, for M observed units; with two lists ξ is their odds ratio. No data bear on ξ, so
+a posterior draws it from the prior, and a point fit's limits are the quantiles of a mixture of
+log-normals over it.
+"""
 
 from typing import Any
 

@@ -1,7 +1,8 @@
 """A prior on the total N, for a model that samples the Poisson rate of the number missed.
 
-`size_prior` integrates the rate out, which is right only while no other term depends on it. A
-user's term may, and may pull it anywhere, so here E[N·p(N) | rate] is tabulated for every rate.
+The usual term, E[N·p(N) | θ], integrates the rate out, which is right only while no other term
+depends on it. A user's term may, and may pull it anywhere, so here E[N·p(N) | rate] is tabulated
+for every rate.
 """
 
 from dataclasses import dataclass

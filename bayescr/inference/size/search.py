@@ -1,4 +1,8 @@
-"""The range of the number missed over which a function stays near its maximum."""
+"""The range of the number missed over which a function stays near its maximum.
+
+A profile interval is such a range: find the peak, and then on each side the root of
+f = peak − drop.
+"""
 
 import math
 from collections.abc import Callable

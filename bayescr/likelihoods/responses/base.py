@@ -1,4 +1,8 @@
-"""`Response`: the distribution of a unit's record, apart from any design."""
+"""`Response`: the distribution of a unit's record, apart from any design.
+
+Like the family of a generalised linear model, it maps linear predictors η to chances. It gives the
+log masses of the record, of being seen and of being missed, with their derivatives in η.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping

@@ -1,4 +1,8 @@
-"""Independent lists, with a logit for each."""
+"""Independent lists, with a logit for each: the Huggins–Alho model.
+
+A unit is on list s (yₛ = 1) with logit pₛ = ηₛ. Against a mass of 1 for being missed, its profile
+has exp(Σ yₛηₛ), and being seen has Π(1 + exp ηₛ) − 1. A behavioural effect gives the model Mb.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

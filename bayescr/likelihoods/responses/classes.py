@@ -1,4 +1,9 @@
-"""Units of several classes, such as a covariate's categories, that some records leave open."""
+"""A categorical covariate that is missing at random, by the observed-data likelihood.
+
+Class c has the share π_c of the observed units, by a multinomial logit, and gives a record the
+chance f_c. A unit contributes Σ π_c·f_c over the classes that it could be of. Its odds of being
+missed are those of the classes, averaged with weights in proportion to these terms.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace

@@ -1,4 +1,8 @@
-"""The number of times that a unit is on one list. The first predictor is the log of its mean λ."""
+"""Zero-truncated Poisson, geometric and negative binomial counts of the times seen on one list.
+
+The first predictor is the log of the untruncated mean λ. A unit is missed with the chance exp(−λ),
+1/(1 + λ) or (1 + αλ)^(−1/α), for the dispersion α (van der Heijden and others 2003).
+"""
 
 from abc import abstractmethod
 from collections.abc import Mapping

@@ -1,4 +1,8 @@
-"""The counts that independent captures would give, among the units that are seen."""
+"""The counts that independent captures would give, among the units that are seen.
+
+These are the fitted values that tests of fit use. With the chance pₛ on list s and φ on any, an
+observed unit has the profile y with the chance Π pₛ^yₛ (1 − pₛ)^(1 − yₛ)/φ.
+"""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The tally of a mixture: its distinct histories, as far as they tell one class from another."""
+"""A mixture's sufficient statistics: its distinct histories, as far as they tell classes apart."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self

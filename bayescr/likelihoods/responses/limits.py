@@ -1,4 +1,8 @@
-"""Where the likelihood of independent lists can run off to infinity, and what it becomes there."""
+"""Separation in the logistic model of independent lists: where its maximum lies at infinity.
+
+The directions of θ along which the likelihood never falls form its *recession cone*. In the limit
+along one, each logit that moves becomes a certain or an impossible capture.
+"""
 
 import numpy as np
 

@@ -1,4 +1,9 @@
-"""Independent lists within each of several hidden classes, or at each node of a quadrature."""
+"""Finite mixtures, latent classes and logit-normal heterogeneity: the models Mh.
+
+Class c has the weight π_c, and within it the lists are independent, with the chances p_cs. A
+profile y has the chance Σ π_c Πₛ p_cs^yₛ (1 − p_cs)^(1 − yₛ). A normal effect is the same sum over
+the nodes of a quadrature (Pledger 2000; Coull and Agresti 1999).
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Drawing capture profiles for groups of like units."""
+"""Drawing capture profiles for groups of like units: a multinomial, as one binomial a list."""
 
 import numpy as np
 from scipy.special import expit

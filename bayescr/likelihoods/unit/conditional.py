@@ -1,4 +1,9 @@
-"""The conditional estimator for an area sample and a census (Abernethy and others, 2017)."""
+"""The conditional estimator for an area sample and a census (Abernethy and others, 2017).
+
+A logistic regression on the area sample's units gives each unit's chance p of being in the census,
+and N̂ = Σ 1/p over the census. The two share units, so the variance comes from each unit's
+influence on both.
+"""
 
 from dataclasses import dataclass
 from functools import partial

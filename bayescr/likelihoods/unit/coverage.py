@@ -1,4 +1,8 @@
-"""A census against a weighted survey: two regressions, each on a sample that is taken as given."""
+"""Dual-system estimation of census coverage, by a survey-weighted pseudo-likelihood.
+
+One logistic regression gives the match rate m of the survey's people, and another the rate e at
+which checked census records are correct. Then N̂ = Σ e/m over the census's records.
+"""
 
 from dataclasses import dataclass, field
 from functools import cached_property

@@ -1,4 +1,8 @@
-"""The unit-level likelihood in PyTensor."""
+"""The conditional logistic likelihood of Huggins and Alho, in PyTensor.
+
+A unit with the profile y contributes Σ y·logit − log K, where K = Π(1 + exp(logit)) − 1 is its odds
+of being seen.
+"""
 
 from collections.abc import Mapping
 from typing import Any

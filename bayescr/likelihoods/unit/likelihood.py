@@ -1,4 +1,4 @@
-"""The unit-level likelihood: a logistic regression on each list, given that the unit was seen.
+"""The Huggins–Alho likelihood: a logistic regression on each list, given that the unit was seen.
 
 With e = exp(logit) on each list, K = Π(1 + e) − 1 is the odds of being seen, and a unit's
 log-likelihood is Σ y·logit − log K. So the profiles enter through one sufficient statistic, and

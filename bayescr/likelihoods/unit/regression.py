@@ -1,4 +1,7 @@
-"""Any response, on rows of like units that have one record each."""
+"""A zero-truncated regression of any response, on rows of like units that have one record each.
+
+A row of w units with the predictors η = Xθ contributes w·log P(its record | seen, η).
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

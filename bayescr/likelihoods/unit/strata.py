@@ -1,4 +1,9 @@
-"""Two lists with a logit of their own in each stratum, at a cost in proportion to the strata."""
+"""The stratified dual-system likelihood, at a cost in proportion to the strata.
+
+Each stratum has its own logits η₁ and η₂. A unit with the profile y contributes
+y₁η₁ + y₂η₂ − log K, where K = (1 + exp η₁)(1 + exp η₂) − 1 is its odds of being seen. The maximum
+is Petersen's estimate in each stratum.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
