@@ -1,4 +1,4 @@
-"""Whether the observed profiles contradict a fitted model.
+"""Goodness of fit: whether the observed profiles contradict a fitted model.
 
 One test of the whole table has little power when it is sparse, and no χ² distribution. So several
 small tables are tested: by profile and by times seen, each in total, by stratum, by size of stratum

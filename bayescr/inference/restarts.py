@@ -1,4 +1,4 @@
-"""Searches that are run again from other starts, in case they ended at a lower maximum."""
+"""Multistart Newton searches, in case the first ended at a local maximum."""
 
 import numpy as np
 

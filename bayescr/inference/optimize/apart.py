@@ -1,4 +1,8 @@
-"""Maxima found stratum by stratum, where strata share no parameter, and otherwise as one."""
+"""Maxima found stratum by stratum, where strata share no parameter, and otherwise as one.
+
+The likelihood is then a product over strata, so the information is block-diagonal. Two lists have
+Petersen's closed form; other strata go to Newton's method in batches.
+"""
 
 from dataclasses import replace
 from typing import Any

@@ -1,4 +1,8 @@
-"""The EM algorithm of Pelle, Hessen and van der Heijden (2016)."""
+"""The EM algorithm of Pelle, Hessen and van der Heijden (2016).
+
+The E-step shares each observed count among the profiles that it could be, in proportion to their
+fitted means. The M-step fits the log-linear model to that completed table.
+"""
 
 from dataclasses import replace
 

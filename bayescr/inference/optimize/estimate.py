@@ -1,4 +1,9 @@
-"""Point estimates of the coefficients: maximum likelihood, with its limits, and the mode."""
+"""Point estimates of the coefficients: maximum likelihood, with its limits, and the mode.
+
+Newton's method maximises the conditional likelihood of θ, or the posterior, and the inverse
+information there is the covariance. If some coefficients run to infinity while N stays finite, the
+rest are fitted in that limit: the extended maximum-likelihood estimate.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,8 @@
-"""The term that holds the number missed fixed."""
+"""The term that turns the conditional likelihood into the full one at a fixed N, for profiling.
+
+For M observed units that share the chance φ of being seen, it is the log of the binomial
+N!/(N − M)!·φ^M·(1 − φ)^(N − M).
+"""
 
 import math
 from dataclasses import dataclass

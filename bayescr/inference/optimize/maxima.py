@@ -1,4 +1,8 @@
-"""The best of several maxima, and the fits that are nearly as good but give another N."""
+"""The best of several maxima, and the fits that are nearly as good but give another N.
+
+A mixture's likelihood is multimodal, so it is maximised from many starts. It is also searched with
+the number missed held far higher: if that fits as well, N is not identified.
+"""
 
 from typing import NamedTuple
 

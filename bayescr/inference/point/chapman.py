@@ -1,4 +1,8 @@
-"""Chapman's estimate: Petersen's with one more unit on both lists, less that unit."""
+"""Chapman's estimate: Petersen's with one more unit on both lists, less that unit.
+
+For lists of sizes n₁ and n₂ that share m units, N̂ = (n₁ + 1)(n₂ + 1)/(m + 1) − 1, with Seber's
+variance.
+"""
 
 import numpy as np
 

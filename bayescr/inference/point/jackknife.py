@@ -1,4 +1,9 @@
-"""The net undercount of a census, with the variance that its survey's design gives."""
+"""The net undercount of a census, with the variance that its survey's design gives.
+
+The delete-one-cluster jackknife drops each of a design stratum's n clusters in turn, weights the
+rest by n/(n − 1), refits, and adds up (1 − 1/n)(N̂₍ᵢ₎ − N̂)². Without clusters, or where that is
+too slow, the variance is the linearised sandwich.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,4 +1,9 @@
-"""The number missed under pooled effects, each taken at its mean."""
+"""The empirical Bayes estimate of the number missed under pooled effects.
+
+It is Σ w·E(odds) over rows of w units, with the odds of being missed averaged over the Laplace
+approximation of the effects, at the best standard deviations σ. The variance is the delta method's,
+averaged over nearby values of σ, with the shift of the estimate to each.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

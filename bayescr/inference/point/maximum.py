@@ -1,4 +1,8 @@
-"""The number missed at a maximum of the likelihood or the posterior."""
+"""The number missed at a maximum of the likelihood or the posterior.
+
+It is the Horvitz–Thompson sum Σ w·(1 − φ)/φ over rows of w units, each seen with the chance φ. Its
+variance is the delta method's for the coefficients, plus Σ w·(1 − φ)/φ² for sampling.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property, partial

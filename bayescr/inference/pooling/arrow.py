@@ -1,4 +1,8 @@
-"""An information matrix with a dense corner and a small block for each of many groups."""
+"""An information matrix with a dense corner and a small block for each of many groups.
+
+This arrowhead matrix [[A, B′], [B, D]], with D block-diagonal, is solved through its Schur
+complement A − B′D⁻¹B.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

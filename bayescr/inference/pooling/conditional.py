@@ -1,6 +1,10 @@
 """The mode of the coefficients and effects at fixed standard deviations, and the normal around it.
 
-The two are never maximised together: centred, that mode is at σ = 0, and non-centred far too high.
+This is the inner step of Laplace's method: Newton's method on the penalised log-likelihood
+ℓ − z′z/2, for the standardised effects z and with any priors.
+
+The effects and the standard deviations σ are never maximised together: centred, that mode is at
+σ = 0, and non-centred far too high.
 """
 
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""How η moves with the coefficients and effects.
+"""The mixed model's design: how the predictors η move with the coefficients and effects.
 
 A row touches one level of each term. So rows are summed by level before a term's basis is applied,
 and nothing of the size rows × levels is made.

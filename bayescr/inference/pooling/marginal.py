@@ -1,4 +1,9 @@
-"""The maximum of the Laplace marginal over the standard deviations, and points around it."""
+"""The maximum of the Laplace marginal over the standard deviations, and points around it.
+
+At given standard deviations σ, the log marginal is the penalised log-likelihood at its conditional
+mode, less half the log determinant of the curvature there. Newton's method maximises it by finite
+differences, and the points of an unscented rule carry σ's uncertainty.
+"""
 
 from itertools import combinations
 

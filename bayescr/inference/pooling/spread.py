@@ -1,4 +1,4 @@
-"""Values of the effects that stand for all that the data leave open about them."""
+"""Antithetic draws of the random effects from their Laplace approximation, to average over."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""A start for the samplers in which the effects are nearly independent standard normals.
+"""Partial non-centring: a start for the samplers, with nearly independent standard normal effects.
 
 Given the named coefficients and the earlier terms, an effect is about normal, with the precision of
 its prior plus what the data give. So each is centred just as far as its data warrant at that σ.

@@ -1,4 +1,9 @@
-"""A log-linear model of the capture profiles, in which some lists may be idle."""
+"""A log-linear model of the capture profiles, in which some lists may be idle.
+
+Profile y has the mass exp(x′η), where x holds its main effects and interactions. Given that a unit
+was seen, the observable cells are multinomial, and each sums the profiles that differ only on idle
+lists. The odds of being missed are the mass that no operating list sees, over the rest.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""A table in which some counts are known only to lie in a range.
+"""An interval-censored table: some counts are known only to lie in a range.
 
 The likelihood is the sum, over every table that the ranges allow, of the Poisson likelihood with
 the stratum's mean total T integrated out. That is the likelihood of the lower ends, times a factor
