@@ -1,6 +1,7 @@
 """Figures of the population size."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -94,6 +95,7 @@ def _histogram(draws: Any, low: float, high: float, *, logarithmic: bool) -> tup
     """The density along the axis, with a peak of 1. Edges fall between whole numbers."""
     spaced = np.geomspace if logarithmic else np.linspace
     edges = np.unique(np.round(spaced(low, high + 1, _BINS + 1))) - 0.5
+    edges = np.unique(edges.clip(low / 2)) if logarithmic else edges  # draws may be below 1
     density = np.histogram(draws, edges)[0] / np.diff(np.log(edges) if logarithmic else edges)
     return density / density.max(), edges
 
@@ -290,8 +292,10 @@ def strata(
 
 def _groups(result: Any, by: Names, level: float | None) -> pd.DataFrame:
     if _is_result(result):
-        columns = result._usual if by is None else by
-        result = result.population_size(0.95 if level is None else level, by=columns)
+        sizes = partial(result.population_size, 0.95 if level is None else level)
+        table = sizes(by=by)
+        # A sum of groups without strata has the total alone, unless it is asked for those.
+        result = sizes(by=result._usual) if by is None and len(table) == 1 else table
     elif by is not None or level is not None:
         raise DataError("by= and level= are for a result. Give them to population_size() instead.")
     table = _style.require(result, _SIZE_COLUMNS, "population_size()").drop(TOTAL, errors="ignore")

@@ -186,6 +186,11 @@ def test_compare_and_the_plots_take_every_kind():
         bcr.plots.forest(found, level=0.9, ax=axes())
 
 
+def test_draws_below_one_can_be_plotted_on_a_log_scale():
+    ax = from_draws(np.geomspace(0.01, 1e6, 999), **WORDS).plot(ax=axes())
+    assert ax.get_xscale() == "log" and np.isfinite(ax.patches[0].get_data().values).all()
+
+
 def test_very_many_groups_stay_sparse(through):
     size = 60_000  # dense, their covariance would take 29 GB
     covariance = sparse.diags_array([1.0, 4, 1], offsets=[-1, 0, 1], shape=(size, size))
@@ -235,6 +240,7 @@ TWO = {"x": 400, "y": 500}
         (from_moments, [TWO, np.eye(3)], {}, "a row and a column"),
         (from_moments, [TWO | {"total": 900}, [1, 1, 2]], {}, "other than 'total'"),
         (from_moments, [[400, 500], [1, 1]], {}, "need labels"),
+        (from_moments, [{np.nan: 5, "y": 6}, [1, 1]], {}, "label is blank"),
         (from_moments, [400, -1], {}, "variance is negative"),
         (from_moments, [400, 1], {"observed": -1}, "negative"),
         (from_moments, [400, 1], {"assumption": ""}, "Give assumption="),

@@ -46,7 +46,9 @@ def groups(labels: pd.Index) -> pd.DataFrame:
     if labels.empty or labels.has_duplicates or len(set(names)) < len(names):
         raise DataError("Give one size or more, each under a label of its own.")
     frame = labels.to_frame(index=False, name=names if len(names) > 1 else names[0])
-    group_rows(frame, names)  # which refuses blank labels, and "total"
+    if frame.isna().any(axis=None):
+        raise DataError("A group's label is blank. Give it one, such as 'unknown'.")
+    group_rows(frame, names)  # which refuses "total"
     return frame
 
 

@@ -174,7 +174,7 @@ class SizeResult(ABC):
         first, second : str, number or tuple
             The labels of the two groups.
         denominator : float, dict, Series or DataFrame, optional
-            As in `Result.rates`. Without `standard`, it may be for the two groups alone.
+            As in `SizeResult.rates`. Without `standard`, it may be for the two groups alone.
         standard : dict, Series or DataFrame, optional
             The standard population, to compare directly standardised rates.
         per : float, optional
@@ -369,7 +369,7 @@ class SizeResult(ABC):
         drawn = self._total_draws() is not None
         if by is not None or (self._usual and not drawn):
             both = [self] if fit is None else [self, fit]
-            return plots.strata(both, by=by, level=level, ax=ax)
+            return plots.strata(both, by=self._usual if by is None else by, level=level, ax=ax)
         if drawn:
             return plots.posterior(self, fit, level=level, ax=ax)
         if fit is not None:

@@ -85,9 +85,9 @@ class SizeEstimate(SizeResult):
         """
         labels, total = given.ONE, None
         if isinstance(draws, Mapping):
-            if len({np.shape(x) for x in draws.values()}) > 1:
+            columns = dict(enumerate(given.numbers("draws", x).ravel() for x in draws.values()))
+            if len(set(map(len, columns.values()))) > 1:
                 raise DataError("The groups have unequal numbers of draws. Thin the longer ones.")
-            columns = {at: np.ravel(x) for at, x in enumerate(draws.values())}
             draws = pd.DataFrame(columns).set_axis(pd.Index(list(draws)), axis=1)
         values = given.sizes("draws", draws)
         if isinstance(draws, pd.DataFrame):

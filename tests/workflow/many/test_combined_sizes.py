@@ -1,6 +1,6 @@
 """A sum or a pool as a `SizeResult`, before and after saving."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -148,6 +148,13 @@ def test_pooled_effects_are_saved_exactly_by_their_own_levels(tmp_path):
     loaded = reloaded(pool, tmp_path)
     assert_frame_equal(loaded.population_size(), pool.population_size(), rtol=1e-7)
     assert_frame_equal(loaded.contrast("site", 0, 2), pool.contrast("site", 0, 2), rtol=1e-7)
+
+
+def test_a_sum_without_strata_is_drawn_by_its_groups():
+    data = sites((60, 40, 20), (75, 45, 50))
+    many = bcr.fit_many(bcr.DualSystem, bcr.Captures(data.frame, data.lists, count="n"), by="site")
+    for draw in (many.plot, partial(bcr.plots.strata, many)):
+        assert draw(ax=Figure().subplots()).lines[0].get_ydata() == pytest.approx([240, 237.5])
 
 
 def test_only_related_groups_are_limited_in_number(tmp_path, monkeypatch):
