@@ -10,8 +10,8 @@ from support import quietly, total
 
 import bayescr as bcr
 from bayescr.fitting.advice.standard import StandardAdvice
+from bayescr.inference.intervals.lognormal import log_interval
 from bayescr.inference.size import predictive
-from bayescr.results.intervals import log_limits
 
 LIMITS = ["estimate", "lower", "upper"]
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
@@ -71,7 +71,7 @@ def test_large_numbers_have_chaos_limits():
     missed, parameter = np.array([2000.0]), np.array([400.0**2])
     variances = np.array([[parameter] * 2, [2 * missed] * 2])
     assert predictive.limits(missed, variances, None, 0.95, missed) == pytest.approx(
-        np.array(log_limits(missed, parameter + 2 * missed, 0.95)), rel=0.002
+        np.array(log_interval(0, missed, parameter + 2 * missed, 0.95)[:2]), rel=0.002
     )
 
 
