@@ -27,6 +27,24 @@ def test_shared_code_does_not_ask_which_model_it_has(pattern, home):
     assert [x for x in asking if x.parts[0] != home] == []
 
 
+def test_fitting_and_the_command_ask_for_no_family_by_its_view():
+    shared = [path for x, path in SOURCES.items() if x.parts[0] in ("fitting", "cli")]
+    pattern = re.compile(r"(?<!results)(?<!likelihoods)\.(survey|repeats|dual)\b|latent_classes")
+    assert [path.name for path in shared if pattern.search(path.read_text("utf-8"))] == []
+
+
+def test_no_name_of_a_module_occurs_more_than_twice():
+    released = (ROOT / "tests" / "contract" / "released.txt").read_text("utf-8")
+    names = Counter(
+        x.stem
+        for x in SOURCES
+        if x.stem not in ("__init__", "base")
+        and not (x.parts[0] == "families" and x.stem in ("family", "engine", "advice"))
+        and f"bayescr.{'.'.join(x.with_suffix('').parts)}:" not in released
+    )
+    assert [name for name, count in names.items() if count > 2] == []
+
+
 def test_only_one_table_lists_the_distributions():
     for name, path in SOURCES.items():
         words = {x.value for x in ast.walk(ast.parse(path.read_bytes())) if type(x) is ast.Constant}

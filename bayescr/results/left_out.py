@@ -22,8 +22,6 @@ def check_groups(
     columns: Sequence[str],
 ) -> None:
     """Such groups only share out the number missed, which is wrong if their coverage differs."""
-    if spec.likelihood.survey is not None:
-        return _of_synthetic(spec, columns)
     if grouping.source is not None and (gaps := spec.incomplete):
         names = [find_column(spec.data.frame, column) for column in columns]
         if others := [name for name in names if name not in (*gaps.columns, *gaps.given)]:
@@ -47,8 +45,6 @@ def check_groups(
 
 def check_total(spec: Specification, likelihood: Likelihood, thetas: Floats, column: str) -> None:
     """Such a total takes the missed units' values to be like those of the observed."""
-    if spec.likelihood.survey is not None:
-        return _of_synthetic(spec, [column])
     names = _left_out(spec, [column])
     if names and _differ(spec, likelihood, thetas, _in_quartiles(spec, column)):
         warn(
@@ -59,8 +55,8 @@ def check_total(spec: Specification, likelihood: Likelihood, thetas: Floats, col
         )
 
 
-def _of_synthetic(spec: Specification, columns: Sequence[str]) -> None:
-    """Only the census has such a column, so nothing can be tested."""
+def check_untestable(spec: Specification, columns: Sequence[str]) -> None:
+    """For a column that only a census has, and not the survey that measures its coverage."""
     if names := _left_out(spec, columns):
         warn(
             "omitted_covariate",

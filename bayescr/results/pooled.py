@@ -27,6 +27,7 @@ class PooledFit(PointFit):
     kind: ClassVar[str] = "pooled"
 
     nodes: Floats  # the conditional modes, at the best standard deviations and then around them
+    _predictive: bool = True  # its limits; a fit saved before format 3 keeps Chao's
 
     @property
     def label(self) -> str:
@@ -38,7 +39,7 @@ class PooledFit(PointFit):
         assert view is not None
         problem = Problem(view, target.priors, self.estimate.free[: -view.n_scales])
         modes = [Node(Conditional(problem, point)) for point in self.nodes]
-        return AtMarginal(self.spec.likelihood, modes)
+        return AtMarginal(self.spec.likelihood, modes, self._predictive)
 
     @property
     def widest_group(self) -> float:

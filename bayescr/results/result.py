@@ -166,7 +166,7 @@ class Result(ModelTables, FromLists):
         """
         check_level(level)
         table = self._divided(self.spec.grouping(by, column), as_names(by), level, interval)
-        left_out.check_total(self.spec, self.fitted_likelihood(), self.thetas(), column)
+        self._check_total(column)
         return table
 
     def size_distribution(
@@ -198,8 +198,14 @@ class Result(ModelTables, FromLists):
         self, grouping: Grouping, columns: Sequence[str], level: float, interval: dict[str, Any]
     ) -> pd.DataFrame:
         table = self.sizes(grouping, level, **_interval_options(interval))
-        left_out.check_groups(self.spec, self.fitted_likelihood(), self.thetas(), grouping, columns)
+        self._check_omitted(grouping, columns)
         return table
+
+    def _check_omitted(self, grouping: Grouping, by: Sequence[str]) -> None:
+        left_out.check_groups(self.spec, self.fitted_likelihood(), self.thetas(), grouping, by)
+
+    def _check_total(self, column: str) -> None:
+        left_out.check_total(self.spec, self.fitted_likelihood(), self.thetas(), column)
 
     @property
     def _datasets(self) -> Sequence[Captures]:
@@ -210,8 +216,7 @@ class Result(ModelTables, FromLists):
         return self._divided(self.spec.grouping(by, share=True), by, level, options)
 
     def _check_groups(self, by: Sequence[str]) -> None:
-        grouping = self.spec.grouping(by, share=True)
-        left_out.check_groups(self.spec, self.fitted_likelihood(), self.thetas(), grouping, by)
+        self._check_omitted(self.spec.grouping(by, share=True), by)
 
     def _listed(self, by: Sequence[str]) -> list[pd.DataFrame]:
         cells = self.spec.grouping(by).cells  # its errors are those of the sizes

@@ -35,6 +35,8 @@ def _from_format_2(root: Any) -> Any:
     if "draws" in root.groups:
         evidence = "unknown" if root.facts["method"] == "external" else "none"
         _fill(root.groups["draws"].facts, evidence=evidence)
+    if root.facts["kind"] == "pooled":
+        _fill(root.groups["estimate"].facts, predictive=False)
     model = root.groups["model"].facts
     _fill(root.groups["data"].facts, lost=None, times=None)
     _fill(model, latent_classes=None, incomplete=None)

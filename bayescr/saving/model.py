@@ -88,6 +88,9 @@ def restore_likelihood(group: Group) -> Likelihood:
 
 
 def store_model(spec: Specification) -> Group:
+    for hook in filter(None, (spec._engine, spec._advice)):
+        if not type(hook).__module__.startswith("bayescr."):  # `load` could not restore it
+            raise cannot_save(hook)
     facts: dict[str, Any] = {
         field.stored: (part := getattr(spec, field.attribute)) and schema.facts_of(part, fields)
         for field, (_, fields) in STRUCTURES.items()

@@ -235,7 +235,7 @@ SIZE_PRIOR = (
     Field("edges", "edges", ("edge",)),
     Field("log_mass", "log_mass", ("run",)),
 )
-POOLED_FIT = (Field("nodes", "nodes", ("node", "variable")),)
+POOLED_FIT = (Field("nodes", "nodes", ("node", "variable")), Field("predictive", "_predictive"))
 DRAWS = (
     Field("theta", "theta", ("sample", "variable")),
     Field("log_prior", "log_prior", ("sample", "prior_term")),

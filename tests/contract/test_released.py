@@ -1,4 +1,4 @@
-"""Every name and import path of the first release works, and takes the arguments that it did.
+"""Every name and import path that was released works, and takes the arguments that it did.
 
 released.txt has a line for each: its path, and for a callable its parameters, with "=" after the
 optional ones. Lines are added at a release, and never changed.
@@ -15,18 +15,18 @@ from support import quietly, total
 import bayescr as bcr
 
 LINES = Path(__file__).with_name("released.txt").read_text("utf-8").splitlines()
-RELEASED = {path: parameters for path, _, parameters in (line.partition(" ") for line in LINES)}
 
 
-@pytest.mark.parametrize("path", RELEASED)
-def test_a_released_name_takes_its_released_arguments(path):
+@pytest.mark.parametrize("line", LINES)
+def test_a_released_name_takes_its_released_arguments(line):
+    path, _, parameters = line.partition(" ")
     found = resolve_name(path)
     module, _, name = path.partition(":")
     if module in ("bayescr", "bayescr.plots", "bayescr.data.simulated"):
         assert name.partition(".")[0] in resolve_name(module).__all__
-    if not RELEASED[path]:
+    if not parameters:
         return
-    signature, words = inspect.signature(found), RELEASED[path].strip("()").split()
+    signature, words = inspect.signature(found), parameters.strip("()").split()
     named = [word for word in words if word[0] != "*"]
     end = next((i for i, word in enumerate(words) if word[0] == "*"), len(words))
     positional = [word.rstrip("=") for word in words[:end]]

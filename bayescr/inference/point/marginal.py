@@ -106,6 +106,7 @@ class AtMarginal(PointEstimate):
     """At the best standard deviations. The other nodes add their uncertainty to every variance."""
 
     nodes: Sequence[Node]
+    predictive: bool = True  # if not, its limits are Chao's
 
     def with_variance(self, of: Callable[[Node], tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
         (best, _), *others = map(of, self.nodes)
@@ -118,7 +119,7 @@ class AtMarginal(PointEstimate):
 
     def predictive_variances(self, cells: Cells) -> Floats | None:
         """A shift counts only on its own side: from σ = 0, every other σ may raise the estimate."""
-        if not len(self.nodes[0].mode.axes):  # shrunk interactions, and no groups
+        if not (self.predictive and len(self.nodes[0].mode.axes)):  # without axes, no groups
             return None
         missed, shared, own, sampling = np.stack([node.parts(cells) for node in self.nodes], axis=1)
         # In proportion, so that a node with a far higher estimate does not lower the lower limit.

@@ -1,7 +1,7 @@
 """What the point fit and the posterior of a coverage survey both report."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,6 +12,7 @@ from bayescr.data.columns import Names, as_names
 from bayescr.errors import check_level
 from bayescr.likelihoods.arrays import Floats
 from bayescr.likelihoods.views import SurveyView
+from bayescr.results import left_out
 from bayescr.results.result import Result
 from bayescr.results.summary import INTERVAL_NAMES, Section, Summary, number, percent
 from bayescr.spec.grouping import Grouping
@@ -25,6 +26,12 @@ class Undercounted(Result):
         survey = self.spec.likelihood.survey
         assert survey is not None
         return survey
+
+    def _check_omitted(self, grouping: Grouping, by: Sequence[str]) -> None:
+        left_out.check_untestable(self.spec, by)
+
+    def _check_total(self, column: str) -> None:
+        left_out.check_untestable(self.spec, [column])
 
     @abstractmethod
     def _enumerated(self, grouping: Grouping, level: float) -> tuple[Floats, Floats]:
