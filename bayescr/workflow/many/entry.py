@@ -9,10 +9,11 @@ import numpy as np
 from bayescr.data import Captures
 from bayescr.data.columns import Names, as_names, find_column, group_rows
 from bayescr.data.ranges.checks import refusal
-from bayescr.errors import DataError, check_choice, check_level, listing, warn
+from bayescr.errors import DataError, check_choice, check_level, listing
 from bayescr.families.model import Model, Priors
 from bayescr.fitting.settings import SAMPLERS
 from bayescr.inference.seeds import seed_of
+from bayescr.notices import warn
 from bayescr.results.posterior import Posterior
 from bayescr.results.result import Result
 from bayescr.workflow.jobs import raise_if_all_broken, run_jobs
@@ -127,7 +128,7 @@ def fit_many(
     if over in ("by", "imputed"):
         _check_alike(many.results)
     if remarks := many.remarks():
-        warn(f"{remarks} The table's status and message columns say more.")
+        warn("some_fits", remarks, "The table's status and message columns say more.")
     return many
 
 
