@@ -18,11 +18,13 @@ class BayescrError(Exception):
         The message.
     code : str, optional
         A stable name, for the few errors that a program needs to tell apart.
+    subject : optional
+        With some codes, the value at fault, such as the name that was not found.
     """
 
-    def __init__(self, *args: object, code: str | None = None) -> None:
+    def __init__(self, *args: object, code: str | None = None, subject: object = None) -> None:
         super().__init__(*args)
-        self.code = code
+        self.code, self.subject = code, subject
 
 
 class DataError(BayescrError, ValueError):

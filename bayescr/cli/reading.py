@@ -144,7 +144,7 @@ def _read(path: Any, **options: Any) -> Captures:
         return read_captures(path, **options)
     except DataError as error:
         for name in ("id", "sheet"):
-            text = options.get(name)
-            if isinstance(text, str) and "," in text and f"'{text}'" in str(error):
+            text: Any = options.get(name)
+            if error.code == "not_found" and error.subject == text and "," in text:
                 return _read(path, **options | {name: split(text)})
         raise

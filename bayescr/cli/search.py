@@ -152,12 +152,8 @@ def _check_sizes(ranked: Any, averaging: Averaging) -> None:
 
 
 def _summary(ranked: Any, average: Findings | None, bootstrap: Any) -> Summary:
-    summary = ranked.summary()
-    parts: list[Section] = [
-        (heading, _reworded(body))
-        for heading, body in summary.sections
-        if average is None or heading != "Data"
-    ]
+    summary = ranked.summary() if average is None else ranked._ranking()  # notes are given once
+    parts: list[Section] = [(heading, _reworded(body)) for heading, body in summary.sections]
     if bootstrap is not None:
         seed = bootstrap.attrs["random_seed"]
         parts.append((f"Bootstrap that repeats the selection, seed {seed}", written(bootstrap)))

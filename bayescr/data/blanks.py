@@ -27,7 +27,8 @@ def find_operating(
         if blank.all():
             raise DataError(
                 f"Column '{name}' is blank in {name_rows(frame, blank)}: in every row. "
-                "Fill it in, or leave it out of lists=."
+                "Fill it in, or leave it out of lists=.",
+                code="which_lists",
             )
         filled = np.bincount(codes[~blank], minlength=len(labels)) > 0
         stray = blank & filled[codes]

@@ -153,7 +153,9 @@ def require_columns(frame: pd.DataFrame, names: Iterable[str]) -> None:
             file = f" in {frame.attrs[FILE]}" if FILE in frame.attrs else ""
             raise DataError(
                 f"There is no column '{name}'{file}.{suggestion(name, frame.columns)} "
-                f"The columns are {listing(frame.columns, 20)}."
+                f"The columns are {listing(frame.columns, 20)}.",
+                code="not_found",
+                subject=name,
             )
 
 

@@ -45,7 +45,8 @@ def check_roles(lists: tuple[str, ...], others: tuple[str, ...]) -> None:
             f"An estimate needs at least two lists, but there is {listing(lists) or 'none'}"
             f"{' alone' if lists else ''}. Name each list, as in lists=['a', 'b']."
             + " For one list with the times that each unit was seen, read it with times=."
-            * bool(lists)
+            * bool(lists),
+            code="which_lists",
         )
     if twice := [name for name, uses in Counter(lists + others).items() if uses > 1]:
         raise DataError(
@@ -134,7 +135,8 @@ def _refuse_unseen(frame: pd.DataFrame, marks: dict[str, Marks], unseen: NDArray
         f"There are units on no list (none of {listing(marks)}) in {name_rows(frame, unseen)}. "
         + f"Check whether a mark is missing from the blanks in {listing(blanks)}. " * bool(blanks)
         + "Only observed units belong in the data: remove those rows, or name every list in "
-        "lists=. To leave a list out, read them all and call drop_lists."
+        "lists=. To leave a list out, read them all and call drop_lists.",
+        code="which_lists",
     )
 
 

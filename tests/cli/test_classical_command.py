@@ -108,3 +108,12 @@ def test_bad_input_gets_one_message(run, words, status, message):
 )
 def test_the_real_files_need_no_names(run, name, flags, figure):
     assert figure in run(f"{shared_file(f'data/more/{name}.csv')} {flags}").out
+
+
+def test_other_kinds_of_table_are_offered_only_where_the_lists_are_in_doubt(run, tmp_path):
+    (tmp_path / "neither.csv").write_text("x,y\n5,7\n8,9\n")
+    assert "If these are not histories" in run("neither.csv").err
+    # A column's name may look like our advice.
+    (tmp_path / "named.csv").write_text("a,b,lists=\n1,0,3\n0,1,4\n1,1,5\n")
+    done = run("named.csv --strata year")
+    assert "no column 'year'" in done.err and "If these are not histories" not in done.err

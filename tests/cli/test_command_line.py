@@ -371,6 +371,25 @@ def test_lost_names_the_losses_on_capture(run, tmp_path):
     assert "--lost does not apply" in run("describe --example finland --lost died").err
 
 
+def test_a_comma_parts_names_unless_the_file_has_that_very_name(run):
+    rows = {"farm": [1, 1, 2, 2], "tag": [1, 2, 1, 1], "list": list("abab")}
+    sightings = pd.DataFrame(rows)
+    sightings.to_csv("two.csv", index=False)
+    sightings.assign(**{"farm,tag": [7, 7, 8, 8]})[["farm,tag", "list"]].to_csv(
+        "one.csv", index=False
+    )
+    flags = "--id farm,tag --source list"
+    assert "3 units" in run(f"describe two.csv {flags}").out
+    assert "2 units" in run(f"describe one.csv {flags}").out
+    assert "no column 'year'" in run(f"describe one.csv {flags} --strata year").err
+    with pd.ExcelWriter("book.xlsx") as book:
+        for name in ("x", "y", "z"):
+            pd.DataFrame({"a": [1, 0, 1], "b": [0, 1, 1]}).to_excel(
+                book, sheet_name=name, index=False
+            )
+    assert "6 units" in run("describe book.xlsx --lists a,b --sheet x,y").out
+
+
 @pytest.fixture
 def gaps(run):
     frame = bcr.datasets.load("register").frame

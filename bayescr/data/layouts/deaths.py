@@ -88,7 +88,8 @@ def check_deaths(units: Places, places: Places, dead: Flags, source: str, locate
         raise DataError(
             f"A negative number in column '{source}' is a death on that occasion, as in secr, but "
             f"a unit is sighted after its death ({locate(late)}). Correct those rows; or, if the "
-            "negative numbers are lists of their own, name every list in lists=, with its sign."
+            "negative numbers are lists of their own, name every list in lists=, with its sign.",
+            code="which_lists",
         )
 
 

@@ -35,7 +35,8 @@ def read_list(frame: pd.DataFrame, name: str, coding: Coding) -> Marks:
     raise DataError(
         f"Column '{name}' has values that are not 0 or 1, and look like record numbers, in "
         f"{name_rows(frame, coding.states(frame[name]) == UNKNOWN)}. If any entry means on the "
-        f"list, pass present='{ANY}'; if not, correct lists=."
+        f"list, pass present='{ANY}'; if not, correct lists=.",
+        code="which_lists",
     )
 
 

@@ -32,15 +32,20 @@ def histories_to_wide(
     # The apostrophe is how a spreadsheet is told to keep the zeros.
     texts = ["".join(as_text(value).split()).removeprefix("'") for value in values.tolist()]
 
-    def refuse(wrong: Sequence[bool] | NDArray[np.bool_], problem: str, advice: str) -> NoReturn:
+    def refuse(
+        wrong: Sequence[bool] | NDArray[np.bool_],
+        problem: str,
+        advice: str,
+        code: str | None = "which_lists",
+    ) -> NoReturn:
         rows = name_rows(frame, np.asarray(wrong)[codes])
-        raise DataError(f"Column '{history}' has {problem} in {rows}. {advice}")
+        raise DataError(f"Column '{history}' has {problem} in {rows}. {advice}", code=code)
 
     if not texts:
         raise DataError(f"Column '{history}' holds no histories.")
     if any(unread := [not HISTORY.fullmatch(text) for text in texts]):
         advice = "Correct it. If a spreadsheet turned it into a rounded number, save it as text."
-        refuse(unread, "something other than a history of 0s and 1s", advice)
+        refuse(unread, "something other than a history of 0s and 1s", advice, code=None)
     lengths = np.array([len(text) for text in texts])
     width = len(lists) or int(lengths.max())
     check_shape(len(frame), width)
@@ -60,7 +65,9 @@ def histories_to_wide(
     lists = lists or occasion_names(width)
     others = frame.drop(columns=history)
     if clash := [name for name in lists if name in others.columns]:
-        raise DataError(f"{listing(clash)} is already a column. Give other names in lists=.")
+        raise DataError(
+            f"{listing(clash)} is already a column. Give other names in lists=.", code="which_lists"
+        )
     characters = "".join(text.rjust(width, "0") for text in texts).encode()
     digits = np.frombuffer(characters, "S1").reshape(-1, width)
     marks = (digits == b"1").astype(np.int8)

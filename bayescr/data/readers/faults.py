@@ -113,7 +113,8 @@ def _refuse(frame: pd.DataFrame, name: str, faults: Flags, hint: str = "") -> No
     if faults.any():
         is_unsaved = (frame[name][faults] == UNSAVED).any()
         advice = _SAVE if is_unsaved else "Correct those cells in the spreadsheet."
-        raise DataError(f"{_finding(frame, name, faults)}. {advice}{hint}")
+        code = "which_lists" if hint else None
+        raise DataError(f"{_finding(frame, name, faults)}. {advice}{hint}", code=code)
 
 
 def _finding(frame: pd.DataFrame, name: str, faults: Flags) -> str:

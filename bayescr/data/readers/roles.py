@@ -66,7 +66,8 @@ def find_lists(
             f"{listing(frame.columns, 20)}. Name them with lists=, adding present= and absent= for "
             "other codes; or give history= for histories, "
             "id= and source= for sightings, times= for one list with the times seen, or lists= "
-            "and both= for two lists' sizes and their overlap."
+            "and both= for two lists' sizes and their overlap.",
+            code="which_lists",
         )
     has_units = True if count is None else as_numbers(frame[count]) > 0
     if coding.is_usual:
@@ -85,7 +86,8 @@ def find_lists(
         raise DataError(
             f"Name the lists with lists=. The candidates are {listing(candidates, 30)}, but "
             f"{listing(doubtful, 30)} could as well be "
-            f"{'a covariate' if len(doubtful) == 1 else 'covariates'}."
+            f"{'a covariate' if len(doubtful) == 1 else 'covariates'}.",
+            code="which_lists",
         )
     return tuple(sure)
 

@@ -106,7 +106,8 @@ def read_stack(
                 f"'{name}' has the lists {listing(data.lists)}, but '{first_name}' has "
                 f"{listing(first.lists)}, or their counts are in different columns. Give them the "
                 "same columns, or for sightings name every occasion in lists=. Where a list did "
-                "not run, say so with idle=."
+                "not run, say so with idle=.",
+                code="which_lists",
             )
     spelling: dict[str, str] = {}
     frames = [

@@ -229,7 +229,8 @@ def _schnabel_error(caught: str, recaptured: str) -> DataError:
         f"Columns '{caught}' and '{recaptured}' look like a Schnabel table, which fixes no capture "
         "histories, and the models need those. Give the file to bayescr.classical. If each row is "
         "a study of two lists, name their sizes in lists=, the overlap with both= and the rows' "
-        "labels with strata=."
+        "labels with strata=.",
+        code="which_lists",
     )
 
 

@@ -111,7 +111,7 @@ def _as_histories(source: Any, histories: Callable[[Any], Captures]) -> Captures
     try:
         return histories(source)
     except DataError as error:
-        if "lists=" not in str(error):
+        if error.code != "which_lists":
             raise
         raise DataError(f"{error} Those are options of read_captures. {_OTHER_KINDS}") from None
 

@@ -278,6 +278,11 @@ class Search:
 
     def summary(self) -> Summary:
         """The best models and how far they disagree, as text that also renders as HTML."""
+        ranking, notes = self._ranking(), self.data.notes
+        return Summary(ranking.title, [*ranking.sections, ("Data", notes)]) if notes else ranking
+
+    def _ranking(self) -> Summary:
+        """The summary without the notes on the data."""
         table, name = self.table, self.criterion.upper()
         best, close = table.loc[self.best_name], table[table["delta"] <= CLOSE]["estimate"]
         counts = f"{len(self._names):,} fitted"
@@ -313,8 +318,6 @@ class Search:
                 "list: see dependence_sensitivity().",
             ),
         ]
-        if self.data.notes:
-            sections.append(("Data", self.data.notes))
         return Summary(f"Search of {self._space.title}", sections)
 
     def __repr__(self) -> str:

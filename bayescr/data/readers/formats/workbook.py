@@ -163,7 +163,9 @@ def find_sheet(names: list[str], sheet: str | int) -> str:
         return names[int(sheet) - 1]
     raise DataError(
         f"There is no sheet '{sheet}'.{suggestion(sheet, names)} The sheets, numbered from 1, "
-        f"are {listing(names, 20)}."
+        f"are {listing(names, 20)}.",
+        code="not_found",
+        subject=sheet,
     )
 
 
