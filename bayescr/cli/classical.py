@@ -16,10 +16,10 @@ from bayescr.data import Captures
 from bayescr.data.readers.source import Request
 from bayescr.errors import BayescrWarning, check_choice, check_count, check_level
 from bayescr.results.summary import Section, Summary
+from bayescr.workflow.analysis.findings import written
 from bayescr.workflow.classical import entry, inputs
 from bayescr.workflow.classical.table import by_reason
 from bayescr.workflow.classical.tallies import Tallies
-from bayescr.workflow.report.findings import written
 
 EXAMPLES = """Examples:
 

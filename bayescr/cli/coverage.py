@@ -20,7 +20,7 @@ from bayescr.errors import check_choice, check_count
 from bayescr.families.coverage_survey import CoverageSurvey
 from bayescr.inference.seeds import seed_of
 from bayescr.results.summary import Summary
-from bayescr.workflow.report.findings import Findings
+from bayescr.workflow.analysis.findings import Findings
 
 EXAMPLES = """Examples:
 

@@ -23,7 +23,7 @@ from bayescr.inference.seeds import seed_of
 from bayescr.results.intervals import BOOTSTRAPS, INTERVALS
 from bayescr.results.posterior import Posterior
 from bayescr.results.summary import Section, Summary
-from bayescr.workflow.report.findings import Findings
+from bayescr.workflow.analysis.findings import Findings
 
 EXAMPLES = """Examples:
 

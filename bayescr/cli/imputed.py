@@ -18,10 +18,10 @@ from bayescr.data import Captures
 from bayescr.errors import BayescrWarning, EstimationError, warn
 from bayescr.results.posterior import Posterior
 from bayescr.results.summary import Section, Summary
+from bayescr.workflow.analysis.findings import written
 from bayescr.workflow.many.copies import completed_copies
 from bayescr.workflow.many.entry import fit_many
 from bayescr.workflow.many.result import ManyFits
-from bayescr.workflow.report.findings import written
 
 _gaps = panel("Imputation")
 

@@ -19,7 +19,7 @@ from bayescr.results.result import Result
 from bayescr.saving.paths import check_writable
 from bayescr.saving.tables import check_suffix, write_table
 from bayescr.spec.specification import Specification
-from bayescr.workflow.report.findings import Asked, Findings
+from bayescr.workflow.analysis.findings import Asked, Findings
 
 _output, _rates = panel("Output"), panel("Rates and changes")
 

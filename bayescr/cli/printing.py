@@ -19,7 +19,7 @@ from bayescr.results.point import PointFit
 from bayescr.results.posterior import Posterior
 from bayescr.results.summary import INTERVAL_NAMES, Section, first_sentence, number, percent
 from bayescr.results.views import ranges
-from bayescr.workflow.report.findings import Findings
+from bayescr.workflow.analysis.findings import Findings
 
 # --json has these keys whichever sampler was chosen.
 _OF_CHAINS = ("r_hat", "ess_bulk", "ess_tail", "r_hat_coefficients", "divergences")

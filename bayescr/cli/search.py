@@ -19,7 +19,7 @@ from bayescr.families.loglinear import LogLinear
 from bayescr.inference.costs import check_draws
 from bayescr.inference.seeds import seed_of
 from bayescr.results.summary import Section, Summary
-from bayescr.workflow.report.findings import Asked, Findings, written
+from bayescr.workflow.analysis.findings import Asked, Findings, written
 
 EXAMPLES = """Examples:
 

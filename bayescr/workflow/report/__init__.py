@@ -1,1 +1,1 @@
-"""The HTML report, and the tables that it shares with the command."""
+"""The HTML report."""

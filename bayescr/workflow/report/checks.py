@@ -9,9 +9,9 @@ import pandas as pd
 from bayescr import plots
 from bayescr.families.recommended import recommended
 from bayescr.results.summary import number
+from bayescr.workflow.analysis.findings import written
 from bayescr.workflow.checks.lists import leave_one_list_out
 from bayescr.workflow.checks.predictive import predictive_check
-from bayescr.workflow.report.findings import written
 from bayescr.workflow.report.page import Block, Blocks, Subject, figure, missing, table, text
 from bayescr.workflow.search import ModelAverage, Search, search
 from bayescr.workflow.sensitivity.dependence import dependence_sensitivity

@@ -15,8 +15,8 @@ from bayescr.results.point import PointFit
 from bayescr.results.posterior import Posterior
 from bayescr.results.result import Result
 from bayescr.saving.paths import Location, check_writable, write_file
+from bayescr.workflow.analysis.findings import Asked, Findings
 from bayescr.workflow.compare import labelled
-from bayescr.workflow.report.findings import Asked, Findings
 
 
 def report(

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from bayescr.data import Captures
 from bayescr.errors import BayescrError, BayescrWarning
 from bayescr.results.posterior import Posterior
-from bayescr.workflow.report.findings import Findings
+from bayescr.workflow.analysis.findings import Findings
 
 _MOST_ROWS = 500
 _MOST_MARKS = 1000  # more, as vectors, would make the page huge

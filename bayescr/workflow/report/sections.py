@@ -17,7 +17,7 @@ from bayescr.results import unseen
 from bayescr.results.point import PointFit
 from bayescr.results.posterior import Posterior
 from bayescr.results.summary import INTERVAL_NAMES, first_sentence, number, percent
-from bayescr.workflow.report.findings import Findings
+from bayescr.workflow.analysis.findings import Findings
 from bayescr.workflow.report.page import Block, Blocks, Subject, figure, table, text
 
 _MOST_BARS = 60  # groups; a pooled model has a figure of its own for more

@@ -1,0 +1,1 @@
+"""One assembly of an analysis, which the terminal, JSON, tables and report render."""
