@@ -19,8 +19,7 @@ from bayescr.design.census import File
 from bayescr.errors import check_choice, check_count
 from bayescr.families.coverage_survey import CoverageSurvey
 from bayescr.inference.seeds import seed_of
-from bayescr.results.summary import Summary
-from bayescr.workflow.analysis.findings import Findings
+from bayescr.workflow.analysis.assembly import analyse
 
 EXAMPLES = """Examples:
 
@@ -81,28 +80,21 @@ def coverage(
     output.check(Input([survey.file, survey.census]))
     model, seed = _model_of(survey, fitting, dialect), seed_of(fitting.seed)
     output.check_columns(model.spec)
-    asked = output.asked(model.spec)
-    results: dict[str, Any] = {}
+    shown, results = output.shown(model.spec), list[Any]()
     with redirect_stdout(sys.stderr):  # Whatever a library prints is not a result.
+        # Unlike `estimate`, this stops if the point fit has no estimate.
         if fitting.method != "bayes":
-            method = "map" if fitting.method == "map" else "ml"
-            results[method] = model.fit(method)
+            results.append(model.fit("map" if fitting.method == "map" else "ml"))
         if fitting.method in ("bayes", "both"):
-            results["posterior"] = sampling.run(model, seed)
-    found = {
-        key: Findings.of(result, output.level, by=split(output.by), seed=seed, asked=asked)
-        for key, result in results.items()
-    }
+            results.append(model.sample(**sampling.arguments(model), random_seed=seed))
+    analysis = analyse({x.label: x for x in results}, seed=seed, **shown)
     try:
         if output.json:
-            printing.print_json({key: printing.record(f, "coverage") for key, f in found.items()})
+            printing.print_json(printing.entries(analysis, "coverage"))
         else:
-            show(Summary(model.spec.title, printing.sections([*found.values()])))
+            show(printing.page(analysis))
     finally:  # A reader that stops early, such as head, must not cost the files.
-        output.write_fit([*results.values()][-1])
-        shown = {f.result.label: f for f in found.values()}
-        output.write_tables(shown)
-        output.write_report(shown, seed)
+        output.write(analysis)
 
 
 def _model_of(survey: Survey, fitting: Fitting, dialect: Dialect) -> CoverageSurvey:

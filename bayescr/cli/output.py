@@ -15,10 +15,10 @@ from bayescr.data.readers.numerals import convert_numbers
 from bayescr.data.readers.source import Request, open_source
 from bayescr.errors import DataError, check_level
 from bayescr.results.derived.unfitted import Unfitted
-from bayescr.results.result import Result
 from bayescr.saving.paths import check_writable
 from bayescr.saving.tables import check_suffix, write_table
 from bayescr.spec.specification import Specification
+from bayescr.workflow.analysis.assembly import Analysis
 from bayescr.workflow.analysis.findings import Asked, Findings
 
 _output, _rates = panel("Output"), panel("Rates and changes")
@@ -48,7 +48,12 @@ class Output:
     ] = None
     contrast: Annotated[Texts, _rates("A,B", "Compare two groups, by ratio and difference.")] = None
 
-    def asked(self, spec: Specification, decimal: Text = None) -> Asked:
+    def shown(self, spec: Specification | None, decimal: Text = None) -> dict[str, Any]:
+        """For `analyse`. Without a model there are no rates."""
+        asked = Asked() if spec is None else self._asked(spec, decimal)
+        return {"level": self.level, "by": split(self.by), "asked": asked}
+
+    def _asked(self, spec: Specification, decimal: Text = None) -> Asked:
         """The rates and the contrast that are wanted, tried on this model's groups."""
         if self.denominator is None:
             refuse([x for x in ("per", "standard") if x in given(self)], "without --denominator")
@@ -68,9 +73,9 @@ class Output:
         asked.tables(Unfitted(spec), self.level, split(self.by), {})
         return asked
 
-    def write_tables(self, found: Mapping[str, Findings]) -> None:
+    def write_tables(self, analysis: Analysis) -> None:
         if self.tables is not None:
-            each = {label: f.tables() for label, f in found.items()}
+            each = {label: f.tables() for label, f in analysis.found.items()}
             names = dict.fromkeys(name for own in each.values() for name in own)
             write_table({name: _by_result(each, name) for name in names}, self.tables)
             say(f"Wrote {self.tables}.")
@@ -96,20 +101,27 @@ class Output:
 
             columns_to_store(spec, split(self.keep))
 
-    def write_fit(self, result: Result, *named: Text) -> None:
-        if self.save is not None:
-            keep = [*(split(self.by) or []), *(split(self.keep) or []), *filter(None, named)]
-            result.save(self.save, keep=keep)
-            say(f"Saved {self.save}: {result.label}.")
+    def write(self, analysis: Analysis) -> None:
+        """Every file that was asked for."""
+        self.write_fit(analysis.last)
+        self.write_tables(analysis)
+        self.write_report(analysis)
 
-    def write_report(
-        self, found: Mapping[str, Findings], seed: int, failure: Text = None, search: Any = True
-    ) -> None:
+    def write_fit(self, found: Findings) -> None:
+        if self.save is not None:
+            keep = [
+                *(split(self.by) or []),
+                *(split(self.keep) or []),
+                *filter(None, [found.column]),
+            ]
+            found.result.save(self.save, keep=keep)
+            say(f"Saved {self.save}: {found.label}.")
+
+    def write_report(self, analysis: Analysis, search: Any = True) -> None:
         if self.report is not None:
             from bayescr.workflow.report.entry import write_report
 
-            remarks = [failure] if failure else []
-            write_report(found, self.report, seed, search, remarks=remarks, reword=in_flags)
+            write_report(analysis, self.report, search, reword=in_flags)
             say(f"Wrote {self.report}.")
 
 

@@ -2,7 +2,6 @@
 
 import json
 import math
-from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -13,56 +12,76 @@ from bayescr._version import __version__
 from bayescr.cli.messages import in_flags, show
 from bayescr.data.columns import quantity
 from bayescr.errors import DataError
-from bayescr.results import unseen
 from bayescr.results.coverage.undercount import against_census
 from bayescr.results.point import PointFit
 from bayescr.results.posterior import Posterior
-from bayescr.results.summary import INTERVAL_NAMES, Section, first_sentence, number, percent
+from bayescr.results.result import Result
+from bayescr.results.summary import Section, Summary, number
 from bayescr.results.views import ranges
+from bayescr.workflow.analysis.assembly import RECOMMENDED, Analysis
 from bayescr.workflow.analysis.findings import Findings
 
 # --json has these keys whichever sampler was chosen.
 _OF_CHAINS = ("r_hat", "ess_bulk", "ess_tail", "r_hat_coefficients", "divergences")
 
 
-def sections(found: Sequence[Findings], *, coefficients: bool = False) -> list[Section]:
+def page(analysis: Analysis, choice: str | None = None, *, coefficients: bool = False) -> Summary:
+    """The recommended estimate, why the model was chosen, and then that model's results."""
+    parts, title = _lead(analysis), _model_of(analysis.last).spec.title
+    title = "Population size" if parts else title
+    if choice is not None:
+        parts.append(("Choice of model", choice))
+    if "ml" in analysis.failures:
+        parts.append(("Population size: maximum likelihood", in_flags(analysis.failures["ml"])))
+    return Summary(title, parts + sections(analysis, coefficients=coefficients))
+
+
+def _model_of(found: Findings) -> Result:
+    assert found.typical is not None  # the commands fit one model, to the data or to copies
+    return found.typical
+
+
+def sections(analysis: Analysis, *, coefficients: bool = False) -> list[Section]:
     """The results of one model, with what they share said once."""
-    result = found[-1].result
-    parts: list[Section] = [(f"Population size: {f.result.label}", _headline(f)) for f in found]
-    parts += ranges.sections(result.spec, found[-1].total)
-    parts += unseen.sections(result, found[-1].total, found[-1].level)
+    found, last = list(analysis.own.values()), analysis.last
+    spec = _model_of(last).spec
+    parts: list[Section] = [(f"Population size: {f.label}", _headline(f)) for f in found]
+    parts += [*ranges.sections(spec, last.total), *last.unmeasured()]
     for f in found:
         if len(f.sizes) > 1:
-            parts.append((f"By {f.sizes.index.name}: {f.result.label}", f.written(f.sizes)))
+            parts.append((f"By {f.sizes.index.name}: {f.label}", f.written(f.sizes)))
     for f in found:
         if f.totals is not None:
-            parts.append((f"Total of {f.column}: {f.result.label}", f.written_totals()))
+            parts.append((f"Total of {f.column}: {f.label}", f.written_totals()))
     for f in found:
         if f.undercount is not None:
-            parts.append((f"Net undercount: {f.result.label}", f.written_undercount()))
-    parts += [x for f in found for x in _derived(f, f.result.label)]
-    parts += [(f"Completeness: {f.result.label}", f.written_completeness()) for f in found]
+            parts.append((f"Net undercount: {f.label}", f.written_undercount()))
+    parts += [x for f in found for x in _derived(f, f.label)]
+    parts += [(f"Completeness: {f.label}", f.written_completeness()) for f in found]
     if coefficients:
-        parts += [(f"Coefficients: {f.result.label}", f.written_coefficients()) for f in found]
-    parts.append(("Assumption", in_flags(result.assumption)))
+        parts += [(f"Coefficients: {f.label}", f.written_coefficients()) for f in found]
+    parts.append(("Assumption", in_flags(last.result.assumption)))
     remarks = [in_flags(line) for f in found for line in f.remarks()]
-    parts.append(("Model", [*result.spec.description, *remarks]))
-    if found[-1].uses_priors:
-        parts.append(("Priors", result.spec.in_force.lines()))
-    if result.data.notes:
-        parts.append(("Data", [in_flags(note) for note in result.data.notes]))
-    if warned := {message for f in found for message in f.warnings}:
+    parts.append(("Model", [*spec.description, *dict.fromkeys(remarks)]))
+    if priors := last.priors():
+        parts.append(priors)
+    if last.notes:
+        parts.append(("Data", [in_flags(note) for note in last.notes]))
+    if warned := {str(notice) for f in found for notice in f.warnings}:
         parts.append(("Caution", f"See the {quantity(len(warned), 'warning')} on standard error."))
     return parts
 
 
-def lead(found: Findings | str, independence: Findings) -> list[Section]:
+def _lead(analysis: Analysis) -> list[Section]:
     """The recommended estimate, or why there is none, ahead of that of independent lists."""
-    if isinstance(found, str):
-        return [("Recommended estimate", f"There is none. {found}")]
-    parts: list[Section] = [(f"Recommended estimate: {found.result.label}", _headline(found))]
-    parts.append(("Beside independence", found.against_independence(independence)))
-    parts += unseen.sections(found.result, found.total, found.level)
+    if RECOMMENDED in analysis.failures:
+        why = in_flags(analysis.failures[RECOMMENDED])
+        return [("Recommended estimate", f"There is none. {why}")]
+    if (found := analysis.recommended) is None:
+        return []
+    parts: list[Section] = [(f"Recommended estimate: {found.label}", _headline(found))]
+    parts.append(("Beside independence", found.against_independence(analysis.last)))
+    parts += found.unmeasured()
     if len(found.sizes) > 1:
         parts.append((f"By {found.sizes.index.name}: recommended", found.written(found.sizes)))
     parts += _derived(found, "recommended")
@@ -76,12 +95,6 @@ def _derived(found: Findings, label: str) -> list[Section]:
     return [(f"{heading}: {label}", x) for heading, x in found.written_derived().items()]
 
 
-def lead_record(found: Findings | str) -> dict[str, Any]:
-    if isinstance(found, str):
-        return dict.fromkeys(["estimate", "se", "lower", "upper"]) | {"error": found}
-    return record(found, "recommended")
-
-
 def _headline(found: Findings) -> list[str]:
     total = found.total
     net = total.estimate - total.observed
@@ -90,24 +103,39 @@ def _headline(found: Findings) -> list[str]:
         parts = against_census(total.observed, net, found.size)
     return [
         f"N = {found.size(total.estimate)} (se {number(total.se)}): {parts}",
-        *(
-            f"{found.limits(row)}: {percent(found.level)} {INTERVAL_NAMES[row.interval]}"
-            for row in found.intervals
-        ),
-        *(f"Warning: {in_flags(first_sentence(message))}" for message in found.warnings),
+        *(f"{found.limits(row)}: {found.interval_name(row)}" for row in found.intervals),
+        *(f"Warning: {in_flags(notice.message)}" for notice in found.warnings),
     ]
+
+
+def entries(analysis: Analysis, model: str) -> dict[str, Any]:
+    """The object of --json: a record for each method, which says so if it has no estimate."""
+    blank, found = dict.fromkeys(["estimate", "se", "lower", "upper"]), dict[str, Any]()
+    failures = {key: blank | {"error": in_flags(why)} for key, why in analysis.failures.items()}
+    if RECOMMENDED in failures:
+        found[RECOMMENDED] = failures[RECOMMENDED]
+    elif analysis.recommended is not None:
+        found[RECOMMENDED] = record(analysis.recommended, RECOMMENDED)
+    if "ml" in failures:
+        found["ml"] = {"observed": analysis.last.total.to_dict()["observed"]} | failures["ml"]
+    for f in analysis.own.values():
+        point = "map" if f.uses_priors else "ml"
+        found["posterior" if f.is_sampled else point] = record(f, model)
+    if analysis.last.is_recommended:
+        found[RECOMMENDED] = record(analysis.last, model)
+    return found
 
 
 def record(found: Findings, model: str) -> dict[str, Any]:
     """One result for --json: the total first, and then the rest."""
-    result = found.result
+    result, fit = found.result, found.fit
     entry = found.total.to_dict() | {
         "level": found.level,
         "model": model,
-        "method": result.method,
+        "method": _model_of(found).method,
         "groups": records(found.sizes.iloc[:-1], "group"),
         "completeness": records(found.completeness, "list"),
-        "coefficients": records(result.coefficients(found.level), "name"),
+        **({"coefficients": records(fit.coefficients(found.level), "name")} if fit else {}),
         **found.bootstrap,
         **{name: value for name, value in found.sizes.attrs.items() if name != "level"},
     }
@@ -128,24 +156,16 @@ def record(found: Findings, model: str) -> dict[str, Any]:
     if isinstance(result, Posterior):
         diagnostics = dict.fromkeys(_OF_CHAINS) | result.diagnose().to_dict()
         entry |= {"random_seed": result.random_seed, "diagnostics": diagnostics}
-    if found.uses_priors:
-        entry["priors"] = records(result.spec.in_force.table(), "name")
+    if found.pool is not None:
+        entry |= {"copies": len(found.pool), "random_seed": found.random_seed}
+    if fit and found.uses_priors:
+        entry["priors"] = records(fit.spec.in_force.table(), "name")
     return entry | {
         "assumption": in_flags(result.assumption),
-        "notes": [in_flags(note) for note in result.data.notes],
-        "warnings": [in_flags(message) for message in found.warnings],
+        "notes": [in_flags(note) for note in found.notes],
+        "warnings": [in_flags(str(notice)) for notice in found.warnings],
         "version": __version__,
     }
-
-
-def with_failure(entries: dict[str, Any], failure: str | None) -> dict[str, Any]:
-    """The records, after one that says why maximum likelihood has no estimate, if it has none."""
-    if failure is None:
-        return entries
-    blank = dict.fromkeys(["estimate", "se", "lower", "upper"])
-    return {
-        "ml": {"observed": entries["posterior"]["observed"], **blank, "error": failure}
-    } | entries
 
 
 def records(table: pd.DataFrame, key: str) -> list[dict[str, Any]]:

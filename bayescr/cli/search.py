@@ -1,6 +1,7 @@
 """`bayescr search`."""
 
 import sys
+from collections.abc import Callable
 from contextlib import nullcontext, redirect_stdout
 from dataclasses import dataclass
 from functools import partial
@@ -19,7 +20,8 @@ from bayescr.families.loglinear import LogLinear
 from bayescr.inference.costs import check_draws
 from bayescr.inference.seeds import seed_of
 from bayescr.results.summary import Section, Summary
-from bayescr.workflow.analysis.findings import Asked, Findings, written
+from bayescr.workflow.analysis.assembly import Analysis, analyse
+from bayescr.workflow.analysis.findings import written
 
 EXAMPLES = """Examples:
 
@@ -98,16 +100,9 @@ def search(source: Input, searching: Searching, averaging: Averaging, output: Ou
         check_count("--bootstrap", averaging.bootstrap, 2)
     output.check(source)
     seed, data = seed_of(averaging.seed), source.read()
-    asked = Asked()
-    if given(output).keys() & {"denominator", "per", "standard", "contrast"}:
-        asked = output.asked(LogLinear(data).spec, source.decimal)
-    findings = partial(
-        Findings.of,
-        level=output.level,
-        by=split(output.by),
-        seed=seed,
-        asked=asked,
-    )
+    has_rates = given(output).keys() & {"denominator", "per", "standard", "contrast"}
+    tables = output.shown(LogLinear(data).spec if has_rates else None, source.decimal)
+    analysed: Callable[..., Analysis] = partial(analyse, seed=seed, **tables)
     if output.by or output.keep:
         output.check_columns(LogLinear(data).spec)
 
@@ -121,7 +116,7 @@ def search(source: Input, searching: Searching, averaging: Averaging, output: Ou
                 bootstrap = ranked.bootstrap(averaging.bootstrap, random_seed=seed)
         if not averaging.no_average:
             with stage("Averaging"):
-                average = findings(ranked.average(**options, random_seed=seed))
+                average = analysed({"the average": ranked.average(**options, random_seed=seed)})
 
     try:
         if output.json:
@@ -130,12 +125,13 @@ def search(source: Input, searching: Searching, averaging: Averaging, output: Ou
             show(_summary(ranked, average, bootstrap))
     finally:  # A reader that stops early, such as head, must not cost the files.
         if average is not None:
-            output.write_fit(average.result)
-            output.write_tables({"the average": average})
+            output.write_fit(average.last)
+            output.write_tables(average)
         if output.report is not None:
-            best = findings(ranked.best.fit())
-            found = {"the chosen model": best} | ({"the average": average} if average else {})
-            output.write_report(found, seed, search=ranked)
+            best = analysed({"the chosen model": ranked.best.fit()})
+            output.write_report(
+                Analysis({**best.own, **(average.own if average else {})}, seed), ranked
+            )
 
 
 def _check_sizes(ranked: Any, averaging: Averaging) -> None:
@@ -151,14 +147,14 @@ def _check_sizes(ranked: Any, averaging: Averaging) -> None:
             raise DataError(str(error).replace("replicates=", "--bootstrap ")) from None
 
 
-def _summary(ranked: Any, average: Findings | None, bootstrap: Any) -> Summary:
+def _summary(ranked: Any, average: Analysis | None, bootstrap: Any) -> Summary:
     summary = ranked.summary() if average is None else ranked._ranking()  # notes are given once
     parts: list[Section] = [(heading, _reworded(body)) for heading, body in summary.sections]
     if bootstrap is not None:
         seed = bootstrap.attrs["random_seed"]
         parts.append((f"Bootstrap that repeats the selection, seed {seed}", written(bootstrap)))
     if average is not None:
-        parts += printing.sections([average])
+        parts += printing.sections(average)
     return Summary(summary.title, parts)
 
 
@@ -169,7 +165,7 @@ def _reworded(body: Any) -> Any:
 
 
 def _record(
-    ranked: Any, average: Findings | None, bootstrap: Any, searching: Searching
+    ranked: Any, average: Analysis | None, bootstrap: Any, searching: Searching
 ) -> dict[str, Any]:
     models = printing.records(ranked.table, "model")
     record = {
@@ -180,9 +176,9 @@ def _record(
         "warnings": [in_flags(message) for message in ranked.warnings],
     }
     if average is not None:
-        result: Any = average.result
+        result: Any = average.last.result
         record["average"] = printing.record(
-            average, "rasch" if searching.traits else "loglinear"
+            average.last, "rasch" if searching.traits else "loglinear"
         ) | {
             "weights": result.weighting,
             "inclusion": printing.records(result.inclusion, "term"),

@@ -5,8 +5,10 @@ import os
 import subprocess
 import sys
 from dataclasses import fields
+from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 import pytest
 from examples import trapping, with_gaps
@@ -412,10 +414,40 @@ def test_impute_gives_what_python_does(run, gaps):
     assert f"{found['ml']['estimate']:,.1f}" in text and "Imputed 'age' for 390 units" in text
 
 
+def test_impute_gives_rates_and_writes_every_file(run, gaps):
+    command = f"{gaps}+diagnosis --impute age --copies 2 --seed 1 --by diagnosis --method ml"
+    files = "--report r.html --save s.nc --tables t.csv"
+    found = strict(run(f"{command} {files} --denominator 50000 --contrast skin,other --json"))["ml"]
+    sizes = {row["group"]: row["estimate"] for row in found["groups"]}
+    assert found["rates"][-1]["upper"] == pytest.approx(2 * found["upper"])
+    assert found["contrast"][0]["estimate"] == pytest.approx(sizes["skin"] / sizes["other"])
+    assert found["completeness"][-1]["estimate"] == pytest.approx(1559 / found["estimate"])
+    saved = bcr.load("s.nc").population_size(by="diagnosis")
+    assert_agrees(found, saved.loc["total"])
+    assert saved["estimate"].drop("total").to_dict() == pytest.approx(sizes)
+    assert np.isclose(pd.read_csv("t.csv")["estimate"], found["estimate"]).any()
+    page = Path("r.html").read_text("utf-8")
+    assert f"<strong>{found['estimate']:,.1f}</strong>" in page and "skin against other" in page
+
+
+def test_impute_leads_with_the_recommended_fit_on_three_lists(run):
+    frame = table(THREE_LISTS).frame
+    ages = [frame.assign(age=age) for age in (20, 60, 60, None)]
+    pd.concat(ages).to_csv("aged.csv", index=False)
+    plain = "estimate aged.csv --lists a,b,c --count count --method map --seed 1"
+    # No model uses the ages, so every copy has the fit of the data as they are.
+    single, pooled = (strict(run(f"{plain} {x} --json")) for x in ("", "--impute age --copies 2"))
+    assert list(pooled) == list(single) == ["recommended", "map"]
+    for name in ("estimate", "lower", "upper"):
+        assert pooled["recommended"][name] == pytest.approx(single["recommended"][name], rel=1e-3)
+    text = run(f"{plain} --impute age --copies 2").out
+    assert text.index("Recommended estimate") < text.index("cannot show") < text.index("Choice of")
+
+
 def test_impute_refuses_what_it_would_ignore(run, gaps):
     for flags, message in [
         ("--copies 5", "--copies does not apply without --impute"),
-        ("--impute age --save fit.nc", "--save does not apply with --impute"),
+        ("--impute age --total age", "--total does not apply with --impute"),
         ("--impute age --copies 1", "--copies must be a whole number"),
         ("--missing-as-category age", "Impute the gaps with --impute age, or"),
     ]:

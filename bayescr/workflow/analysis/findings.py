@@ -8,13 +8,20 @@ from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
+from bayescr.data import Captures
 from bayescr.data.columns import TOTAL, Names
 from bayescr.errors import BayescrWarning, DataError
+from bayescr.notices import Notice, notice_of
+from bayescr.results import unseen
 from bayescr.results.coverage.undercount import Undercounted, written_undercount
+from bayescr.results.derived.listed import FromLists
+from bayescr.results.derived.methods import SizeResult
 from bayescr.results.intervals import BOOTSTRAPS
 from bayescr.results.point import PointFit
+from bayescr.results.posterior import Posterior
 from bayescr.results.result import Result
-from bayescr.results.summary import number, percent, written_shares
+from bayescr.results.summary import INTERVAL_NAMES, Section, number, percent, written_shares
+from bayescr.workflow.many.result import ManyFits
 
 
 def written(table: pd.DataFrame, decimals: int = 1, level: float | None = None) -> pd.DataFrame:
@@ -23,9 +30,9 @@ def written(table: pd.DataFrame, decimals: int = 1, level: float | None = None) 
         ("", "no estimate", "", "")
         if pd.isna(row.estimate)
         else (
-            f"{row.observed:,.10g}",
+            "" if pd.isna(row.observed) else f"{row.observed:,.10g}",
             number(row.estimate, decimals),
-            number(row.se, max(decimals, 1)),
+            "" if pd.isna(row.se) else number(row.se, max(decimals, 1)),
             f"{number(row.lower, decimals)} to {number(row.upper, decimals)}",
         )
         for row in table.itertuples()
@@ -40,6 +47,18 @@ def _shares_of(completeness: pd.DataFrame, size: pd.Series) -> pd.DataFrame:
     return completeness.assign(
         lower=seen / size.upper, upper=seen / size.lower, interval=size.interval
     )
+
+
+def _fits_of(result: SizeResult) -> list[Result]:
+    if isinstance(result, ManyFits):
+        return list(result.results.values())
+    return [result] if isinstance(result, Result) else []
+
+
+def data_of(result: SizeResult) -> list[Captures]:
+    """The data behind a result, in parts that add up to the whole. Imputed copies count once."""
+    datasets = [fit.data for fit in _fits_of(result)]
+    return datasets if isinstance(result, ManyFits) and result.over == "by" else datasets[:1]
 
 
 class Asked(NamedTuple):
@@ -79,9 +98,8 @@ def written_rates(table: pd.DataFrame) -> pd.DataFrame:
         known = 0 < x.se < math.inf
         digits = min(max(1 - math.floor(math.log10(x.se)), 1), 8) if known else 3
         observed, estimate, se, lower, upper = (number(value, digits) for value in x[1:6])
-        rows.append(
-            ("" if math.isnan(x.observed) else observed, estimate, se, f"{lower} to {upper}")
-        )
+        observed, se = "" if math.isnan(x.observed) else observed, "" if math.isnan(x.se) else se
+        rows.append((observed, estimate, se, f"{lower} to {upper}"))
     limits = f"{percent(table.attrs['level'])} interval"
     return pd.DataFrame(rows, table.index, ["observed", "estimate", "se", limits])
 
@@ -90,15 +108,15 @@ def written_rates(table: pd.DataFrame) -> pd.DataFrame:
 class Findings:
     """What one result says, at one level and with one kind of interval."""
 
-    result: Result
+    result: SizeResult
     level: float
     sizes: pd.DataFrame  # by group, and in total
     wald: pd.Series | None  # of the total, for a point fit whose own interval is another
-    completeness: pd.DataFrame
+    completeness: pd.DataFrame | None  # if it has lists
     column: str | None  # whose total was asked for
     totals: pd.DataFrame | None
     bootstrap: Mapping[str, int]  # its replicates and seed, if there was one
-    warnings: tuple[str, ...]  # from the fit, and from these tables
+    notices: tuple[Notice, ...]  # from the fit, and from these tables
     asked: Asked
     derived: Mapping[str, pd.DataFrame]  # its rates and contrast
     shares_by: pd.DataFrame | None  # `completeness` in the groups that were asked for
@@ -107,8 +125,8 @@ class Findings:
     @classmethod
     def of(
         cls,
-        result: Result,
-        level: float,
+        result: SizeResult,
+        level: float = 0.95,
         *,
         by: Names = None,
         total: str | None = None,
@@ -129,29 +147,87 @@ class Findings:
                 wald = result.population_size(level, interval="wald").loc[TOTAL]
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", BayescrWarning)
-            sizes = result.population_size(level, by=by, **options)
-            totals = net = None
+            groups = by if by or isinstance(result, Result) else result._usual
+            sizes = result.population_size(level, by=groups, **options)
+            totals = net = completeness = shares_by = None
             if isinstance(result, Undercounted):
                 net = result.undercount(level, by=by, **options)
             if total is not None:
+                assert isinstance(result, Result)
                 totals = result.population_total(total, level, by=by, **options)
-            if bootstrap and result.data.operating.all():
-                completeness = _shares_of(result.completeness(level), sizes.loc[TOTAL])
-            else:
-                completeness = result.completeness(level, **options)
-            derived, shares_by = asked.tables(result, level, by, options), None
-            # Units with gaps cannot be counted by group.
-            if by and result.spec.grouping(by, share=True).source is None:
-                shares_by = result.completeness(level, by=by, **options)
+            fits = _fits_of(result)
+            if isinstance(result, FromLists):
+                if bootstrap and fits[0].data.operating.all():
+                    completeness = _shares_of(result.completeness(level), sizes.loc[TOTAL])
+                else:
+                    completeness = result.completeness(level, **options)
+                # Units with gaps cannot be counted by group.
+                if by and all(x.spec.grouping(by, share=True).source is None for x in fits):
+                    shares_by = result.completeness(level, by=by, **options)
+            derived = asked.tables(result, level, by, options)
         fresh = {str(warning.message): warning for warning in caught}
         for warning in fresh.values():
             warnings.warn_explicit(
                 warning.message, warning.category, warning.filename, warning.lineno
             )
-        ours = [text for text, w in fresh.items() if issubclass(w.category, BayescrWarning)]
-        said = (*result.warnings, *ours)
+        ours = [
+            notice_of(w.message) for w in fresh.values() if issubclass(w.category, BayescrWarning)
+        ]
+        said = (*result.notices, *ours)
         more = asked, derived, shares_by, net
         return cls(result, level, sizes, wald, completeness, total, totals, bootstrap, said, *more)
+
+    @property
+    def fit(self) -> Result | None:
+        """The result, if it is one fitted model, which can be checked and fitted again."""
+        return self.result if isinstance(self.result, Result) else None
+
+    @property
+    def fits(self) -> list[Result]:
+        """All the fitted models behind it."""
+        return _fits_of(self.result)
+
+    @property
+    def pool(self) -> ManyFits | None:
+        """The result, if it pools imputed copies."""
+        result = self.result
+        return result if isinstance(result, ManyFits) and result.over == "imputed" else None
+
+    @property
+    def typical(self) -> Result | None:
+        """The fit whose model and data describe it: its own, or that of the first copy."""
+        return self.fit if self.pool is None else self.fits[0]
+
+    @property
+    def label(self) -> str:
+        if self.pool is None:
+            return self.result.label
+        how = "draws pooled" if self.is_sampled else "Rubin's rules"
+        return f"{self.fits[0].label}, {how}"
+
+    @property
+    def is_sampled(self) -> bool:
+        return bool(self.total.interval == "credible")
+
+    @property
+    def is_recommended(self) -> bool:
+        return self.typical is not None and self.typical.spec.call is not None
+
+    @property
+    def random_seed(self) -> int | None:
+        """That of its draws, or of its copies."""
+        if isinstance(self.result, Posterior | ManyFits) and (self.is_sampled or self.pool):
+            return self.result.random_seed
+        return None
+
+    @property
+    def warnings(self) -> list[Notice]:
+        return [notice for notice in self.notices if notice.severity == "warning"]
+
+    @property
+    def notes(self) -> list[str]:
+        """On its data."""
+        return [str(notice) for notice in self.notices if notice.code == "data_note"]
 
     @property
     def total(self) -> pd.Series:
@@ -167,6 +243,12 @@ class Findings:
 
     def limits(self, row: Any) -> str:
         return f"{self.size(row.lower)} to {self.size(row.upper)}"
+
+    def interval_name(self, row: Any) -> str:
+        name = INTERVAL_NAMES.get(row.interval, f"interval ({row.interval})")
+        if row.interval == "log" and math.isnan(row.observed):
+            name = "confidence interval, log-normal"
+        return f"{percent(self.level)} {name}"
 
     def written(self, table: pd.DataFrame) -> pd.DataFrame:
         return written(table, self._decimals, self.level)
@@ -189,14 +271,18 @@ class Findings:
         found = {"sizes": self.sizes, **self.derived}
         found |= {} if self.totals is None else {"totals": self.totals}
         found |= {} if self.undercount is None else {"undercount": self.undercount}
-        found["completeness"] = self.completeness if self.shares_by is None else self.shares_by
-        return found | {"coefficients": self.result.coefficients(self.level).rename_axis("term")}
+        if self.completeness is not None:
+            found["completeness"] = self.completeness if self.shares_by is None else self.shares_by
+        if self.fit is not None:
+            found["coefficients"] = self.fit.coefficients(self.level).rename_axis("term")
+        return found
 
     def written_undercount(self) -> pd.DataFrame:
         return written_undercount(self.undercount)
 
     def written_coefficients(self) -> pd.DataFrame:
-        table = self.result.coefficients(self.level)
+        assert self.fit is not None
+        table = self.fit.coefficients(self.level)
         rows = [
             (f"{row.estimate:.4g}", f"{row.se:.3g}", f"{row.lower:.4g} to {row.upper:.4g}")
             for row in table.itertuples()
@@ -216,7 +302,10 @@ class Findings:
 
     def remarks(self) -> list[str]:
         """How the result was made."""
-        lines = [f"{label}: {text}" for label, text in self.result.details()]
+        if self.pool is not None:
+            made = f"Imputation: {len(self.pool)} completed copies, seed {self.random_seed}"
+            return [made, *filter(None, [self.pool._discounted()])]
+        lines = [f"{label}: {text}" for label, text in self.fit.details()] if self.fit else []
         if self.bootstrap:
             lines.append(
                 "Bootstrap: {replicates:,} replicates, seed {random_seed}".format_map(
@@ -227,12 +316,36 @@ class Findings:
 
     @property
     def uses_priors(self) -> bool:
-        return self.result.method not in ("ml", "em")
+        return any(fit.method not in ("ml", "em") for fit in self.fits)
+
+    def priors(self) -> tuple[str, list[str]] | None:
+        """A heading and the lines of its priors, which may be scaled to the data."""
+        if self.typical is None or not self.uses_priors:
+            return None
+        heading = "Priors" if self.pool is None else "Priors, in the first copy"
+        return heading, list(self.typical.spec.in_force.lines())
+
+    def workings(self) -> list[Section]:
+        """How it was made, where no one fit describes it."""
+        if self.typical:
+            return []
+        notes = [str(x) for x in self.notices if x.severity == "info" and x.code != "data_note"]
+        return [
+            section for section in [*self.result._workings(), ("Notes", notes)] if len(section[1])
+        ]
+
+    def unmeasured(self) -> list[Section]:
+        """What the data cannot show."""
+        fit = self.typical
+        # A pool has the prior on ξ of its copies. Anything else would be of the first copy alone.
+        if fit is None or (self.pool is not None and fit.on_ratio is None):
+            return []
+        return unseen.sections(fit, self.total, self.level)
 
     @property
     def _decimals(self) -> int:
         """A posterior's sizes are whole numbers, and a point fit's are not."""
-        return 1 if isinstance(self.result, PointFit) else 0
+        return 0 if self.is_sampled else 1
 
     @property
     def _heading(self) -> str:

@@ -7,6 +7,8 @@ from typing import Any
 import pandas as pd
 
 from bayescr import plots
+from bayescr.data import Captures
+from bayescr.errors import listing
 from bayescr.families.recommended import recommended
 from bayescr.results.summary import number
 from bayescr.workflow.analysis.findings import written
@@ -22,7 +24,13 @@ _MODELS_SHOWN, _MODELS_BESIDE = 10, 3
 
 
 def predictive(subject: Subject) -> Blocks:
-    checked = predictive_check(subject.main.result, level=subject.level, random_seed=subject.seed)
+    need = "The checks, the coefficients and the sections on sensitivity need one fitted model"
+    if subject.main.fit is None:
+        yield missing(f"{need}, not a pool, a sum or sizes alone.")
+        return
+    if unchecked := [label for label, f in subject.found.items() if f.fit is None]:
+        yield text(f"{need}, so they leave out {listing(unchecked)}.")
+    checked = predictive_check(subject.checked, level=subject.level, random_seed=subject.seed)
     p_value = checked.attrs["p_value"]
     verdict = "The model fits the observed counts poorly: do not rely on its interval."
     if p_value >= _DOUBTFUL:
@@ -38,12 +46,12 @@ def predictive(subject: Subject) -> Blocks:
 
 
 def dependence(subject: Subject) -> Blocks:
-    sizes = dependence_sensitivity(subject.main.result, level=subject.level)
+    sizes = dependence_sensitivity(subject.checked, level=subject.level)
     yield text(
         "The data fit equally well if the units on no list are ξ times as many as the model "
         "expects."
         + " With two lists, ξ is their odds ratio: above 1 they tend to find the same units."
-        * (subject.data.times is None)
+        * (subject.checked.data.times is None)
     )
     yield figure(
         partial(plots.dependence_sensitivity, sizes), f"N against ξ: {subject.main_label}."
@@ -52,18 +60,18 @@ def dependence(subject: Subject) -> Blocks:
 
 
 def priors(subject: Subject) -> Blocks:
-    main = subject.main
-    if not main.uses_priors:
+    result = subject.checked
+    if not subject.main.uses_priors:
         yield missing("Maximum likelihood uses no priors. Add a posterior to the report.")
         return
-    if isinstance(main.result, ModelAverage):
-        sizes = main.result.scale_sensitivity.sort_index(key=lambda x: x != 1, kind="stable")
+    if isinstance(result, ModelAverage):
+        sizes = result.scale_sensitivity.sort_index(key=lambda x: x != 1, kind="stable")
         sizes = sizes.rename(lambda x: "as fitted" if x == 1 else f"{x:g} times as wide")
         how = "The average, repeated with narrower and wider priors on the interactions."
     else:
-        method = main.result.method if main.result.method in ("map", "hmc") else "importance"
+        method = result.method if result.method in ("map", "hmc") else "importance"
         sizes = prior_sensitivity(
-            main.result, level=subject.level, method=method, random_seed=subject.seed
+            result, level=subject.level, method=method, random_seed=subject.seed
         )
         how = "The model, fitted again under other priors"
         how += " by importance sampling" * (method == "importance") + "."
@@ -74,11 +82,12 @@ def priors(subject: Subject) -> Blocks:
 
 
 def lists(subject: Subject) -> Blocks:
-    single = [f for f in subject.found.values() if not isinstance(f.result, ModelAverage)]
+    fits = [f.fit for f in subject.found.values() if f.fit]
+    single = [fit for fit in fits if not isinstance(fit, ModelAverage)]
     if not single:
         yield missing("This refits one model without each list, and an average is not one model.")
         return
-    result = (subject.main if subject.main in single else single[-1]).result
+    result = subject.checked if subject.checked in single else single[-1]
     method = "importance" if result.method in ("nuts", "external") else result.method
     sizes = leave_one_list_out(result, level=subject.level, method=method, random_seed=subject.seed)
     yield text(f"N without each list in turn ({result.spec.title}). All estimate the same N.")
@@ -90,9 +99,10 @@ def model_search(subject: Subject) -> Blocks:
     if subject.search is False:
         yield missing("The search was switched off.")
         return
-    found = subject.search
+    found, data = subject.search, subject.data
+    assert data is not None
     if not isinstance(found, Search):
-        found = search(subject.data, level=subject.level)
+        found = search(data, level=subject.level)
     ranked, criterion = found.table, found.criterion
     yield text(
         f"Other models of the same table, without covariates, ranked by {criterion.upper()} "
@@ -108,14 +118,12 @@ def model_search(subject: Subject) -> Blocks:
     averages = [f.result for f in subject.found.values() if isinstance(f.result, ModelAverage)]
     average = averages[-1] if averages else found.average(scales=(), random_seed=subject.seed)
     yield from _average(average, subject)
-    yield from _side_by_side(ranked, average, subject)
+    yield from _side_by_side(ranked, average, data, subject)
 
 
-def _side_by_side(ranked: pd.DataFrame, average: Any, subject: Subject) -> Blocks:
+def _side_by_side(ranked: pd.DataFrame, average: Any, data: Captures, subject: Subject) -> Blocks:
     yield Block("heading", "From independence to the recommendation")
-    advised = subject.main.result
-    if advised.spec.call is None:
-        advised = recommended(subject.data).fit()
+    advised = subject.main.result if subject.main.is_recommended else recommended(data).fit()
     rows = [ranked.loc[ranked.index == "independence"], ranked.head(_MODELS_BESIDE)]
     for label, result in [("average", average), ("recommended", advised)]:
         rows.append(result.population_size(subject.level).tail(1).set_axis([label]))

@@ -8,19 +8,21 @@ from typing import Any
 import numpy as np
 
 from bayescr import caches
+from bayescr.data import Captures
 from bayescr.data.columns import Names
 from bayescr.errors import DataError, check_level
 from bayescr.inference.seeds import seed_of
+from bayescr.results.derived.methods import SizeResult
 from bayescr.results.point import PointFit
 from bayescr.results.posterior import Posterior
-from bayescr.results.result import Result
 from bayescr.saving.paths import Location, check_writable, write_file
-from bayescr.workflow.analysis.findings import Asked, Findings
+from bayescr.workflow.analysis.assembly import Analysis, analyse
+from bayescr.workflow.analysis.findings import Asked, data_of
 from bayescr.workflow.compare import labelled
 
 
 def report(
-    results: Result | Sequence[Result] | Mapping[Any, Result],
+    results: SizeResult | Sequence[SizeResult] | Mapping[Any, SizeResult],
     path: Location,
     *,
     title: str | None = None,
@@ -38,9 +40,10 @@ def report(
 
     Parameters
     ----------
-    results : Result, or a list or dict of them
+    results : SizeResult, or a list or dict of them
         Results for the same data, usually `[fit, posterior]`. The checks and the sensitivity are
-        those of the last posterior, or without one of the last fit.
+        those of the last posterior, or without one of the last fit. They need one fitted model,
+        so a `ManyFits` or a `SizeEstimate` has none.
     path : str or Path
         The file to write, in a folder that exists. A file already there is replaced.
     title : str, optional
@@ -73,90 +76,94 @@ def report(
     from bayescr.workflow.search import Search
 
     check_level(level)
-    target, named = check_writable(path), labelled((results,))
+    target, named = check_writable(path), labelled((results,), SizeResult)
     if not isinstance(search, bool | Search):
         raise DataError("search= takes True, False, or what search() returned.")
-    _check_same_data([*named.values(), *([search] if isinstance(search, Search) else [])])
+    datasets = [data_of(x) for x in named.values()]
+    _check_same_data([*datasets, [search.data] if isinstance(search, Search) else []])
     if (interval, replicates) != (None, None) and not any(
         isinstance(x, PointFit) for x in named.values()
     ):
         raise DataError("interval= and replicates= are for point fits. Add one, or leave them out.")
     seeds = [x.random_seed for x in named.values() if isinstance(x, Posterior)]
     seed = seed_of(seeds[-1] if seeds and random_seed is None else random_seed)
-    found = {
-        str(label): Findings.of(
-            x,
-            level,
-            by=by,
-            interval=interval,
-            replicates=replicates,
-            seed=seed,
-            asked=Asked(denominator, per, standard),
-        )
-        for label, x in named.items()
-    }
-    write_report(found, target, seed, search, title=title)
+    asked = Asked(denominator, per, standard)
+    analysis = analyse(
+        named, seed=seed, level=level, by=by, interval=interval, replicates=replicates, asked=asked
+    )
+    write_report(analysis, target, search, title=title)
     return target
 
 
 def write_report(
-    found: Mapping[str, Findings],
+    analysis: Analysis,
     path: Location,
-    seed: int,
     search: Any,
     *,
     title: str | None = None,
-    remarks: Sequence[str] = (),
     reword: Callable[[str], str] = str,
 ) -> None:
-    """`remarks` join the warnings at the top, and `reword` adapts messages to their reader."""
+    """`reword` adapts messages to their reader."""
     caches.for_plots()
     from jinja2 import Environment, StrictUndefined
 
-    from bayescr.workflow.report import checks, sections
+    from bayescr.workflow.report import sections
     from bayescr.workflow.report.page import Subject, section
 
-    subject = Subject(found, seed, search)
-    writers = {
-        "Estimate": sections.estimate,
-        **({"Rates and changes": sections.rates} if subject.main.derived else {}),
-        "What it assumes": sections.assumption,
-        "Data": sections.data,
-        "Completeness": sections.completeness,
-        **({"Net undercount": sections.undercount} if sections.undercounts(subject) else {}),
-        "Model and priors": sections.model,
-        "Diagnostics": sections.diagnostics,
-        "Checks": checks.predictive,
-        "Sensitivity to the assumption": checks.dependence,
-        "Sensitivity to the priors": checks.priors,
-    }
-    if len(subject.data.lists) > 2:
-        writers["Sensitivity to each list"] = checks.lists
-        writers["Model search"] = checks.model_search
-    writers["Methods"] = sections.methods
-    writers["Seeds and versions"] = sections.provenance
-
+    subject = Subject(analysis, search)
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     template = (files(__package__) / "page.html.jinja").read_text(encoding="utf-8")
     page = environment.from_string(template).render(
         title=title or "Population size estimate",
-        subtitle=sections.in_brief(subject.data),
-        notes=subject.data.notes,
+        subtitle=sections.in_brief(subject),
+        notes=subject.main.notes,
         cards=sections.cards(subject),
-        warnings=dict.fromkeys([*remarks, *(x for f in found.values() for x in f.warnings)]),
-        sections={heading: section(write, subject) for heading, write in writers.items()},
+        warnings=[str(notice) for notice in analysis.warnings],
+        sections={
+            heading: section(write, subject) for heading, write in _contents(subject).items()
+        },
         reword=reword,
     )
     write_file(path, page.encode(errors="replace"))
 
 
-def _check_same_data(results: Sequence[Any]) -> None:
-    def outline(data: Any) -> tuple[Any, ...]:
-        overlaps = [(data.on_list.T * x) @ data.on_list for x in data.count_bounds]
-        sums = [*data.observed_bounds, data.count_bounds[0] @ data.times_seen]
-        return data.lists, np.round(sums, 6).tolist(), np.round(overlaps, 6).tolist()
+def _contents(subject: Any) -> dict[str, Callable[..., Any]]:
+    """The sections that have something to say, by heading."""
+    from bayescr.workflow.report import checks, sections
 
-    if any(outline(result.data) != outline(results[0].data) for result in results):
+    found, data = subject.found.values(), subject.data
+    has_model, has_three = subject.main.fit is not None, subject.has_three_lists
+    contents = [
+        ("Estimate", sections.estimate, True),
+        ("Rates and changes", sections.rates, bool(subject.main.derived)),
+        ("What it assumes", sections.assumption, True),
+        ("Data", sections.data, data is not None),
+        ("Completeness", sections.completeness, any(f.completeness is not None for f in found)),
+        ("Net undercount", sections.undercount, bool(sections.undercounts(subject))),
+        ("Model and priors", sections.model, any(f.typical or f.workings() for f in found)),
+        ("Diagnostics", sections.diagnostics, any(f.typical for f in found)),
+        ("Checks", checks.predictive, True),
+        ("Sensitivity to the assumption", checks.dependence, has_model),
+        ("Sensitivity to the priors", checks.priors, has_model),
+        ("Sensitivity to each list", checks.lists, has_model and has_three),
+        ("Model search", checks.model_search, has_three),
+        ("Methods", sections.methods, True),
+        ("Seeds and versions", sections.provenance, True),
+    ]
+    return {heading: write for heading, write, applies in contents if applies}
+
+
+def _check_same_data(datasets: Sequence[Sequence[Captures]]) -> None:
+    """Each is one data set in parts. Nothing is known of one without any."""
+
+    def totals(data: Captures) -> Any:
+        overlaps = [((data.on_list.T * x) @ data.on_list).ravel() for x in data.count_bounds]
+        return np.hstack([*data.observed_bounds, data.count_bounds[0] @ data.times_seen, *overlaps])
+
+    def outline(parts: Sequence[Captures]) -> tuple[Any, ...]:
+        return parts[0].lists, *np.round(sum(map(totals, parts)), 6).tolist()
+
+    if len({outline(parts) for parts in datasets if parts}) > 1:
         raise DataError("These results are for different data. Write a report for each data set.")

@@ -5,6 +5,7 @@ import io
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -13,7 +14,8 @@ from matplotlib.figure import Figure
 
 from bayescr.data import Captures
 from bayescr.errors import BayescrError, BayescrWarning
-from bayescr.results.posterior import Posterior
+from bayescr.results.result import Result
+from bayescr.workflow.analysis.assembly import Analysis
 from bayescr.workflow.analysis.findings import Findings
 
 _MOST_ROWS = 500
@@ -37,28 +39,40 @@ type Blocks = Iterator[Block]
 class Subject:
     """What a report is about."""
 
-    found: Mapping[str, Findings]
-    seed: int
+    analysis: Analysis
     search: Any  # whether to search the models, or a search already made
+
+    @cached_property
+    def found(self) -> Mapping[str, Findings]:
+        return self.analysis.found
+
+    @property
+    def seed(self) -> int:
+        return self.analysis.seed
 
     @property
     def main_label(self) -> str:
-        """The result that is checked: the last posterior, or else the last fit.
-
-        Recommended results, if there are any, come before the rest.
-        """
-        advised = {label: f for label, f in self.found.items() if f.result.spec.call}
-        found = advised or self.found
-        sampled = [label for label, f in found.items() if isinstance(f.result, Posterior)]
-        return (sampled or list(found))[-1]
+        return self.analysis.lead_label
 
     @property
     def main(self) -> Findings:
-        return self.found[self.main_label]
+        return self.analysis.lead
 
     @property
-    def data(self) -> Captures:
-        return self.main.result.data
+    def checked(self) -> Result:
+        """For the sections that need a model."""
+        assert self.main.fit is not None
+        return self.main.fit
+
+    @property
+    def data(self) -> Captures | None:
+        """None if no result comes from one whole data set."""
+        described = (f.typical for f in [self.main, *self.found.values()] if f.typical)
+        return next((fit.data for fit in described), getattr(self.search, "data", None))
+
+    @property
+    def has_three_lists(self) -> bool:
+        return self.data is not None and len(self.data.lists) > 2
 
     @property
     def level(self) -> float:
@@ -92,6 +106,7 @@ def table(frame: pd.DataFrame, caption: str = "", *, folded: bool = False) -> Bl
     if len(frame) > _MOST_ROWS:
         caption += f" (the first {_MOST_ROWS} rows of {len(frame):,}, and the last)"
         frame = pd.concat([frame.head(_MOST_ROWS), frame.tail(1)])
+    frame = frame.loc[:, (frame != "").any()]  # such as `observed`, where that is not known
     rows = [[label, *cells] for label, *cells in frame.itertuples()]
     content = [[frame.index.name or "", *frame.columns], *rows]
     return Block("table", content, caption, folded or len(frame) > _OPEN_UP_TO)

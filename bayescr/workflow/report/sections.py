@@ -9,14 +9,12 @@ import pandas as pd
 
 from bayescr import plots
 from bayescr._version import __version__
-from bayescr.data import Captures
-from bayescr.data.columns import units_between
+from bayescr.data.columns import quantity, units_between
 from bayescr.errors import listing
 from bayescr.plots.sizes import MOST_GROUPS
-from bayescr.results import unseen
 from bayescr.results.point import PointFit
 from bayescr.results.posterior import Posterior
-from bayescr.results.summary import INTERVAL_NAMES, first_sentence, number, percent
+from bayescr.results.summary import number
 from bayescr.workflow.analysis.findings import Findings
 from bayescr.workflow.report.page import Block, Blocks, Subject, figure, table, text
 
@@ -24,7 +22,11 @@ _MOST_BARS = 60  # groups; a pooled model has a figure of its own for more
 _LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "pymc", "nutpie", "arviz")
 
 
-def in_brief(data: Captures) -> str:
+def in_brief(subject: Subject) -> str:
+    """What the estimate was made from, if that is known."""
+    if (data := subject.data) is None:
+        observed = subject.main.total.observed
+        return "" if pd.isna(observed) else f"{quantity(observed, 'unit')} observed"
     strata = f", in {len(data.stratum_labels):,} strata by {data.stratum_labels.name}"
     lists = f"{len(data.lists)} lists ({listing(data.lists, 12, quote=False)})"
     if data.times is not None:
@@ -38,13 +40,9 @@ def in_brief(data: Captures) -> str:
 
 def cards(subject: Subject) -> list[tuple[str, str, str]]:
     return [
-        (label, f.size(f.total.estimate), f"{f.limits(f.total)} ({_interval(f, f.total)})")
+        (label, f.size(f.total.estimate), f"{f.limits(f.total)} ({f.interval_name(f.total)})")
         for label, f in subject.found.items()
     ]
-
-
-def _interval(found: Findings, row: pd.Series) -> str:
-    return f"{percent(found.level)} {INTERVAL_NAMES[row.interval]}"
 
 
 def estimate(subject: Subject) -> Blocks:
@@ -54,21 +52,19 @@ def estimate(subject: Subject) -> Blocks:
     sizes.attrs["level"] = subject.level
     shown = pd.concat(f.written(pd.DataFrame([row])) for _, f, row in rows).set_axis(labels)
     yield table(shown.assign(kind=sizes["interval"].to_numpy()))
-    for _, words in unseen.sections(subject.main.result, subject.main.total, subject.level):
+    for _, words in subject.main.unmeasured():
         yield text(str(words))
 
-    main, others = (
-        subject.main.result,
-        [f.result for f in subject.found.values() if f is not subject.main],
-    )
-    if isinstance(main, Posterior):
-        fit = others[0] if len(others) == 1 and isinstance(others[0], PointFit) else None
+    main = subject.main.result
+    others = [f.result for f in subject.found.values() if f is not subject.main]
+    fit = others[0] if len(others) == 1 and isinstance(others[0], PointFit) else None
+    if drawn := main._total_draws() is not None:
         caption = "The posterior of N. Its estimate is the median, and se its standard deviation."
         yield figure(partial(plots.posterior, main, fit, level=subject.level), caption)
-    if not isinstance(main, Posterior) or (others and fit is None):
+    if not drawn or (others and fit is None):
         yield figure(partial(plots.forest, sizes), "The estimates of N.", 1.4 + 0.42 * len(sizes))
     yield from _groups(subject)
-    for term in main.spec.grouped:
+    for term in _pooled_terms(subject):
         yield Block("heading", f"Pooled: {term.name}")
         if term.is_trend:
             draw = partial(plots.trend, main, term.columns[0], level=subject.level)
@@ -78,14 +74,19 @@ def estimate(subject: Subject) -> Blocks:
             yield figure(draw, f"Each group pooled, and on its own: {subject.main_label}.")
 
 
+def _pooled_terms(subject: Subject) -> tuple[Any, ...]:
+    return subject.main.fit.spec.grouped if subject.main.fit else ()
+
+
 def _groups(subject: Subject) -> Blocks:
     divided = {label: f for label, f in subject.found.items() if len(f.sizes) > 1}
     for name in dict.fromkeys(f.sizes.index.name for f in divided.values()):
         alike = {label: f for label, f in divided.items() if f.sizes.index.name == name}
         yield Block("heading", f"By {name}")
         tables = {label: f.sizes for label, f in alike.items()}
-        most = _MOST_BARS if subject.main.result.spec.grouped else MOST_GROUPS
-        if len(next(iter(tables.values()))) <= most:
+        most = _MOST_BARS if _pooled_terms(subject) else MOST_GROUPS
+        first, *rest = (sizes.index for sizes in tables.values())
+        if len(first) <= most and all(map(first.equals, rest)):
             yield figure(partial(plots.strata, tables), f"The size of the population by {name}.")
         for label, f in alike.items():
             yield table(f.written(f.sizes), label)
@@ -95,26 +96,33 @@ def _groups(subject: Subject) -> Blocks:
 
 
 def assumption(subject: Subject) -> Blocks:
-    said = {f.result.assumption: f.result.spec.title for f in subject.found.values()}
+    said = {
+        f.result.assumption: f.typical.spec.title if f.typical else label
+        for label, f in subject.found.items()
+    }
     for words, title in said.items():
         yield text(words if len(said) == 1 else f"{title}: {words}")
-    yield text(
-        "The estimate also takes the population to be closed, and the records of a unit to be "
-        f"linked {'to each other' if subject.data.times else 'across the lists'} without error. "
-        "The intervals allow for neither doubt."
-    )
+    if fits := subject.main.fits:
+        linked = "to each other" if fits[0].data.times else "across the lists"
+        all_fitted = all(f.fits for f in subject.found.values())
+        which, whose = ("The estimate", "The") if all_fitted else ("Each fitted model", "Its")
+        yield text(
+            f"{which} also takes the population to be closed, and the records of a unit to be "
+            f"linked {linked} without error. {whose} intervals allow for neither doubt."
+        )
 
 
 def data(subject: Subject) -> Blocks:
     captures = subject.data
-    yield text(f"{in_brief(captures)}.")
+    assert captures is not None
+    yield text(f"{in_brief(subject)}.")
     if captures.notes:
         yield Block("notes", captures.notes)
-    if captures.times is not None:
+    if captures.times is not None and subject.main.fit:
         caption = f"How often the units were seen, against the model: {subject.main_label}."
         yield figure(partial(plots.rootogram, subject.main.result), caption)
         return
-    if len(captures.lists) == 1:
+    if captures.times is not None or len(captures.lists) == 1:
         return
     caption = "Who was seen where. Each list's size is in brackets."
     yield figure(partial(plots.overlaps, captures), caption, 2.8 + 0.22 * len(captures.lists))
@@ -133,7 +141,8 @@ def rates(subject: Subject) -> Blocks:
 def completeness(subject: Subject) -> Blocks:
     yield text("The share of the estimated population that is on each list, and on any.")
     for label, f in subject.found.items():
-        yield table(f.written_completeness(), label)
+        if f.completeness is not None:
+            yield table(f.written_completeness(), label)
 
 
 def undercounts(subject: Subject) -> dict[str, Findings]:
@@ -151,26 +160,37 @@ def model(subject: Subject) -> Blocks:
         yield Block("heading", title)
         yield Block("lines", terms)
     for label, f in subject.found.items():
-        if f.uses_priors:
-            yield Block("heading", f"Priors: {label}")
-            yield Block("lines", f.result.spec.in_force.lines())
-    if not any(f.uses_priors for f in subject.found.values()):
+        if priors := f.priors():
+            yield Block("heading", f"{priors[0]}: {label}")
+            yield Block("lines", priors[1])
+        if workings := f.workings():
+            yield Block("heading", f.result._title)
+        for heading, body in workings:
+            if isinstance(body, pd.DataFrame):
+                yield table(body, heading)
+            else:
+                yield text(f"{heading}:")
+                yield Block("lines", [body] if isinstance(body, str) else body)
+    if all(f.fits and not f.uses_priors for f in subject.found.values()):
         yield text("Maximum likelihood uses no priors.")
     for label, f in subject.found.items():
-        yield table(f.written_coefficients(), f"Coefficients: {label}", folded=True)
+        if f.fit:
+            yield table(f.written_coefficients(), f"Coefficients: {label}", folded=True)
 
 
 def diagnostics(subject: Subject) -> Blocks:
     for label, f in subject.found.items():
-        yield Block("heading", label)
-        warned = "Warnings: see the top of this page" if f.warnings else "Warnings: none"
-        yield Block("notes", [*f.remarks(), warned])
+        if f.typical:
+            yield Block("heading", label)
+            warned = "Warnings: see the top of this page" if f.warnings else "Warnings: none"
+            yield Block("notes", [*f.remarks(), warned])
 
 
 def methods(subject: Subject) -> Blocks:
-    sentences = [
-        f"We estimated the population size by capture-recapture, from {in_brief(subject.data)}."
-    ]
+    sentences = []
+    if subject.main.fits:
+        source = in_brief(subject)
+        sentences.append(f"We estimated the population size by capture-recapture, from {source}.")
     for (title, terms), alike in _by_model(subject).items():
         sentences.append(f"The model was as follows. {'. '.join([title, *terms])}.")
         assumed = alike[0].result.assumption.partition(". ")[0].rstrip(".")
@@ -178,6 +198,11 @@ def methods(subject: Subject) -> Blocks:
             f"It assumes that {assumed[0].lower()}{assumed[1:]}; the data cannot prove this."
         )
         sentences += [sentence for found in alike for sentence in _how(found)]
+    for label, f in subject.found.items():
+        if not f.typical:
+            sentences.append(f"The estimate '{label}' was {_figures(f)}.")
+            sentences.append(f"It assumes the following. {f.result.assumption.rstrip('.')}.")
+            sentences += [notice.message for notice in f.warnings]
     sentences.append(f"The software was bayescr {__version__}.")
     yield text("A paragraph to quote or adapt:")
     yield Block("quote", " ".join(sentences))
@@ -185,39 +210,49 @@ def methods(subject: Subject) -> Blocks:
 
 def _by_model(subject: Subject) -> dict[tuple[str, tuple[str, ...]], list[Findings]]:
     models: dict[tuple[str, tuple[str, ...]], list[Findings]] = {}
-    for found in subject.found.values():
-        models.setdefault((found.result.spec.title, found.result.spec.description), []).append(
-            found
-        )
+    for f in subject.found.values():
+        if f.typical:
+            models.setdefault((f.typical.spec.title, f.typical.spec.description), []).append(f)
     return models
 
 
 def _how(found: Findings) -> list[str]:
-    result, total = found.result, found.total
-    sentences, how = [], f"By {result.label}, the population size was estimated at"
-    if isinstance(result, PointFit) and result.method == "map":
+    fit, sentences = found.fits[0], []
+    how = f"By {fit.label}, the population size was estimated at"
+    if fit.method == "map":
         how = "At the posterior mode, the population size was estimated at"
-    if found.uses_priors:
-        sentences.append(f"The priors were: {'; '.join(result.spec.in_force.lines())}.")
-    if isinstance(result, Posterior):
+    if priors := found.priors():
+        whose = "" if found.pool is None else " in the first copy"
+        sentences.append(f"The priors{whose} were: {'; '.join(priors[1])}.")
+    if found.pool is not None:
+        rule = "putting their draws together" if found.is_sampled else "Rubin's rules"
+        sentences.append(
+            f"Gaps in the covariates, taken to be missing at random, were imputed in "
+            f"{len(found.fits)} copies of the data, whose fits were pooled by {rule}."
+        )
+    if isinstance(fit, Posterior):
+        each = "" if found.pool is None else " for each copy"
         how = (
-            f"In the {result.label} ({len(result.theta):,} draws, seed {result.random_seed}), the "
+            f"In the {fit.label} ({len(fit.theta):,} draws{each}, seed {found.random_seed}), the "
             "median population size was"
         )
-    spread = "standard deviation" if isinstance(result, Posterior) else "standard error"
-    sentences.append(
-        f"{how} {found.size(total.estimate)} ({spread} {number(total.se)}; "
-        f"{_interval(found, total)}: {found.limits(total)})."
-    )
-    return [*sentences, *map(first_sentence, found.warnings)]
+    return [*sentences, f"{how} {_figures(found)}.", *(x.message for x in found.warnings)]
+
+
+def _figures(found: Findings) -> str:
+    total, spread = found.total, "standard deviation" if found.is_sampled else "standard error"
+    se = "" if pd.isna(total.se) else f"{spread} {number(total.se)}; "
+    return f"{found.size(total.estimate)} ({se}{found.interval_name(total)}: {found.limits(total)})"
 
 
 def provenance(subject: Subject) -> Blocks:
-    results: dict[str, Any] = {label: f.result for label, f in subject.found.items()}
     seeds = [
-        f"{label}: seed {x.random_seed}" for label, x in results.items() if isinstance(x, Posterior)
+        f"{label}: seed {f.random_seed}"
+        for label, f in subject.found.items()
+        if f.random_seed is not None
     ]
     versions = [f"bayescr {__version__}", f"Python {platform.python_version()}"]
     versions += [f"{name} {metadata.version(name)}" for name in _LIBRARIES]
-    own = f"This report's own checks and resampling: seed {subject.seed}"
-    yield Block("lines", [*seeds, own, f"Written with {', '.join(versions)}"])
+    if subject.main.fit or subject.has_three_lists:
+        seeds.append(f"This report's own checks and resampling: seed {subject.seed}")
+    yield Block("lines", [*seeds, f"Written with {', '.join(versions)}"])

@@ -129,3 +129,51 @@ def test_bad_input_writes_nothing(tmp_path):
     with pytest.raises(bcr.DataError, match="folder does not exist"):
         bcr.report(result("petersen"), tmp_path / "no" / "out.html")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_pool_is_reported_without_the_sections_that_need_one_model(tmp_path):
+    frame = bcr.datasets.load("register").frame
+    frame["age"] = frame["age"].mask(frame.index % 5 == 0)
+    data = bcr.Captures(frame, ["insurer", "doctor"])
+    pool = bcr.fit_imputed(lambda copy: bcr.Logistic(copy, "age"), data, "age", 2, random_seed=1)
+    path = bcr.report(pool, tmp_path / "pool.html", denominator=1000, per=1000)
+    found, size = sections(path), total(pool)
+    for heading in ("Estimate", "Rates and changes", "Methods"):
+        assert f"{size['lower']:,.0f}"[:-1] in found[heading]
+    assert "2 copies" in found["Methods"] and "Rubin's rules" in found["Methods"]
+    assert f"{1559 / size['estimate']:.1%}" in found["Completeness"]
+    assert path.read_text("utf-8").count("need one fitted model") == 1
+    assert not [heading for heading in found if "Sensitivity" in heading]
+
+
+def test_a_sum_shows_its_groups_and_must_be_for_the_same_data(tmp_path):
+    data = bcr.datasets.load("register")
+    summed = bcr.fit_many(bcr.DualSystem, data, by="diagnosis")
+    found = sections(bcr.report([bcr.DualSystem(data).fit(), summed], tmp_path / "sum.html"))
+    assert f"skin 369 {243 * 234 / 108:.1f}" in found["Estimate"]
+    assert f"leave out '{summed.label}'" in found["Checks"] and "p = " in found["Checks"]
+    with pytest.raises(bcr.DataError, match="different data"):
+        bcr.report([result("petersen"), summed], tmp_path / "other.html")
+
+
+def test_an_estimate_without_model_or_data_is_reported(tmp_path):
+    notices = [bcr.Notice("other", "It is old, e.g. by years.", "Repeat it.")]
+    about = {"label": "survey", "assumption": "NGOs are alike, e.g. in size.", "notices": notices}
+    size = bcr.SizeEstimate.from_draws({"north": range(101), "south": [200] * 101}, **about)
+    path = bcr.report(size, tmp_path / "size.html", level=0.9)
+    found = sections(path)
+    assert [*found] == ["Estimate", "What it assumes", "Checks", "Methods", "Seeds and versions"]
+    assert "survey 250 " in found["Estimate"] and "205 to 295" in found["Methods"]
+    assert not re.search(r"\bnan\b|observed", " ".join(found.values()))
+    assert about["assumption"] in found["Methods"]
+    assert notices[0].message in found["Methods"] and "Repeat it" not in found["Methods"]
+    assert str(notices[0]) in path.read_text("utf-8").partition("</header>")[0]
+
+
+def test_beside_an_estimate_the_checks_are_those_of_the_fit(tmp_path):
+    size = bcr.SizeEstimate.from_draws(range(900, 1001), label="earlier", assumption="None.")
+    found = sections(bcr.report({"ours": result("logistic"), "old": size}, tmp_path / "two.html"))
+    assert "(ours)" in found["Checks"] and "leave out 'old'" in found["Checks"]
+    assert "Each fitted model also takes" in found["What it assumes"]
+    with pytest.raises(bcr.DataError, match=r"'old': .*kind"), quietly():
+        bcr.report({"ours": result("logistic"), "old": size}, tmp_path / "by.html", by="kind")
