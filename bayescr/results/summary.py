@@ -72,29 +72,29 @@ def number(value: float, decimals: int = 1) -> str:
     return "no limit" if math.isinf(value) else f"{value:,.{decimals}f}"
 
 
-def first_sentence(warning: str) -> str:
-    """A warning's first sentence says what is wrong, and the rest what to do."""
-    return f"{warning.partition('. ')[0].rstrip('.')}."
-
-
 def percent(level: float) -> str:
     return f"{100 * level:g}%"
 
 
+def interval_name(row: pd.Series, level: float) -> str:
+    """Of a row of `population_size`."""
+    name = INTERVAL_NAMES.get(row["interval"], f"interval ({row['interval']})")
+    if row["interval"] == "log" and math.isnan(row["observed"]):
+        name = "confidence interval, log-normal"
+    return f"{percent(level)} {name}"
+
+
 def headline(total: pd.Series, level: float) -> list[str]:
     """From the last row of `population_size`."""
-    whole, kind = 0 if total["interval"] == "credible" else 1, total["interval"]
+    whole = 0 if total["interval"] == "credible" else 1
     size = f"N = {number(total['estimate'], whole)}"
     if not math.isnan(total["se"]):
         size += f" (se {number(total['se'])})"
     if not math.isnan(total["observed"]):
         missed = number(total["estimate"] - total["observed"], whole)
         size += f": {total['observed']:,.12g} observed and {missed} missed"
-    name = INTERVAL_NAMES.get(kind, f"interval ({kind})")
-    if kind == "log" and math.isnan(total["observed"]):
-        name = "confidence interval, log-normal"
     limits = f"{number(total['lower'], whole)} to {number(total['upper'], whole)}"
-    return [size, f"{limits}: {percent(level)} {name}"]
+    return [size, f"{limits}: {interval_name(total, level)}"]
 
 
 def by_group(sizes: pd.DataFrame, level: float) -> list[Section]:

@@ -14,7 +14,7 @@ from bayescr.likelihoods.arrays import Floats
 from bayescr.likelihoods.views import SurveyView
 from bayescr.results import left_out
 from bayescr.results.result import Result
-from bayescr.results.summary import INTERVAL_NAMES, Section, Summary, number, percent
+from bayescr.results.summary import Section, number, percent
 from bayescr.spec.grouping import Grouping
 
 _LIMITS = ["estimate", "lower", "upper"]
@@ -94,25 +94,18 @@ class Undercounted(Result):
             return table.set_axis(pd.MultiIndex.from_product([table.index, name]))
         return table.tail(1).set_axis(name)
 
-    def summary(self, level: float = 0.95, **interval: Any) -> Summary:
-        table = self.undercount(level, **interval)
-        total = self.population_size(level, **interval).iloc[-1]
-        whole, net = int(total["interval"] != "credible"), total["estimate"] - total["observed"]
-        headline = [
-            f"N = {number(total['estimate'], whole)} (se {number(total['se'])}): "
-            + against_census(total["observed"], net, partial(number, decimals=whole)),
-            f"{number(total['lower'], whole)} to {number(total['upper'], whole)}: "
-            f"{percent(level)} {INTERVAL_NAMES[total['interval']]}",
-        ]
-        common = super().summary(level, **interval)
-        own: list[Section] = [
-            ("Population size", headline),
-            ("Net undercount", written_undercount(table)),
-        ]
-        rest = [x for x in common.sections[1:] if not x[0].startswith("By ")]
-        rest.sort(key=lambda section: section[0] != "Warnings")
-        warned = bool(self.warnings)
-        return Summary(common.title, [own[0], *rest[:warned], own[1], *rest[warned:]])
+    def _headline(self, total: pd.Series, level: float) -> list[str]:
+        written = partial(number, decimals=int(total["interval"] != "credible"))
+        parts = against_census(total["observed"], total["estimate"] - total["observed"], written)
+        size = f"N = {written(total['estimate'])} (se {number(total['se'])}): {parts}"
+        return [size, *super()._headline(total, level)[1:]]
+
+    def _findings(
+        self, sizes: pd.DataFrame, level: float, interval: dict[str, Any]
+    ) -> list[Section]:
+        """The undercount's table stands in for that of the groups."""
+        net = written_undercount(self.undercount(level, **interval))
+        return [("Net undercount", net), *super()._findings(sizes.tail(1), level, interval)]
 
 
 def against_census(census: float, net: float, written: Callable[[float], str]) -> str:

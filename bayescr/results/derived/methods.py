@@ -231,7 +231,7 @@ class SizeResult(ABC):
         check_level(level)
         sizes = self._sizes(level, self._usual, interval)
         sections: list[Section] = [
-            ("Population size", headline(sizes.iloc[-1], level)),
+            ("Population size", self._headline(sizes.iloc[-1], level)),
             ("Warnings", texts(self.notices)),
             *self._findings(sizes, level, interval),
             ("Assumption", self.assumption),
@@ -352,6 +352,9 @@ class SizeResult(ABC):
 
     def _shown(self) -> Summary:
         return self.summary()
+
+    def _headline(self, total: pd.Series, level: float) -> list[str]:
+        return headline(total, level)
 
     def _findings(
         self, sizes: pd.DataFrame, level: float, interval: dict[str, Any]

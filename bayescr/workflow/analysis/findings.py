@@ -20,7 +20,7 @@ from bayescr.results.intervals import BOOTSTRAPS
 from bayescr.results.point import PointFit
 from bayescr.results.posterior import Posterior
 from bayescr.results.result import Result
-from bayescr.results.summary import INTERVAL_NAMES, Section, number, percent, written_shares
+from bayescr.results.summary import Section, interval_name, number, percent, written_shares
 from bayescr.workflow.many.result import ManyFits
 
 
@@ -245,10 +245,7 @@ class Findings:
         return f"{self.size(row.lower)} to {self.size(row.upper)}"
 
     def interval_name(self, row: Any) -> str:
-        name = INTERVAL_NAMES.get(row.interval, f"interval ({row.interval})")
-        if row.interval == "log" and math.isnan(row.observed):
-            name = "confidence interval, log-normal"
-        return f"{percent(self.level)} {name}"
+        return interval_name(row, self.level)
 
     def written(self, table: pd.DataFrame) -> pd.DataFrame:
         return written(table, self._decimals, self.level)
