@@ -19,7 +19,7 @@ RECOMMENDED = "recommended"
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """Everything that is shown of one data set. Its renderers fit nothing that it holds."""
+    """What the terminal, the JSON, the tables and the report show of one data set."""
 
     own: Mapping[str, Findings]  # of the source, by label
     seed: int
@@ -82,7 +82,7 @@ def analyse(
     sampling
         Options of `sample`.
     recommend
-        Also fit the recommended model to the source's data, which takes its lists as independent.
+        Also fit the recommended model, to lead a source that takes the lists as independent.
     **shown
         Options of `Findings.of`, such as `level` and `by`.
     """
