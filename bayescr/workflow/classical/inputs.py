@@ -18,7 +18,8 @@ from bayescr.data.layouts.order import named_after_times, warn_if_guessed
 from bayescr.data.readers.formats.dispatch import naming, read_table, refuse_options
 from bayescr.data.readers.formats.typed import frame_draft
 from bayescr.data.readers.source import Draft, Request, open_source
-from bayescr.errors import DataError, DataWarning, warn
+from bayescr.errors import DataError
+from bayescr.notices import warn
 from bayescr.workflow.classical import columns, summaries, tallies
 from bayescr.workflow.classical.tallies import Tallies
 
@@ -164,9 +165,10 @@ def _as_keyword(data: Any, occasions: int | None) -> dict[str, Any]:
     if occasions is not None:
         raise DataError("A bare list is read as removal catches. Give it as frequencies=.")
     warn(
-        "The list was read as removal catches, pass by pass. Give it as catches= to say so, or as "
-        "frequencies= if it counts the units seen once, twice and so on.",
-        DataWarning,
+        "bare_list",
+        "The list was read as removal catches, pass by pass.",
+        "Give it as catches= to say so, or as frequencies= if it counts the units seen once, twice "
+        "and so on.",
     )
     return {"catches": values}
 
