@@ -1,12 +1,8 @@
 """What bayescr raises and warns, and helpers that word it."""
 
-import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
-from pathlib import Path
 from typing import Any
-
-_PACKAGE = str(Path(__file__).parent)
 
 
 class BayescrError(Exception):
@@ -51,11 +47,6 @@ class EstimationWarning(BayescrWarning):
 
 class SamplingWarning(BayescrWarning):
     """The posterior draws may not be reliable, or will be slow to get."""
-
-
-def warn(message: str, category: type[BayescrWarning] = EstimationWarning) -> None:
-    """Warn, pointing at the caller's line and not at ours."""
-    warnings.warn(message, category, skip_file_prefixes=(_PACKAGE,))
 
 
 def listing(items: Iterable[object], limit: int = 8, *, quote: bool = True) -> str:

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 from scipy.special import gammaln, log_softmax, softmax
 
 from bayescr.inference.newton import maximize
@@ -173,6 +173,8 @@ def _least(
     loss: Callable[[Floats], tuple[float, Floats]], start: Floats, curvature: Floats, slack: float
 ) -> Floats:
     """The minimum, to `slack` standard errors, from a rough `curvature` along each axis."""
+    from scipy import optimize  # slow to import, and few fits need it
+
     scale = curvature**-0.5
 
     def scaled(point: Floats) -> tuple[float, Floats]:

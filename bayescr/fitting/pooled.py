@@ -18,6 +18,7 @@ from bayescr.inference.pooling.whitening import whitening
 from bayescr.inference.sampling.draws import Laplace
 from bayescr.inference.sampling.importance import warped
 from bayescr.inference.target import Target
+from bayescr.likelihoods.arrays import log_spread
 from bayescr.likelihoods.views import PooledView
 from bayescr.results.pooled import PooledFit
 from bayescr.spec.specification import Specification
@@ -113,7 +114,7 @@ def sampler_start(spec: Specification, view: PooledView) -> tuple[Target, Laplac
     if (prior := spec.in_force.on_size) is not None:
         point = AtMarginal(spec.likelihood, [Node(mode) for mode in found])
         missed, parameter, sampling = (x[-1] for x in point.by_stratum)
-        reach = np.exp(_REACH * np.sqrt(np.log1p((parameter + sampling) / missed**2)))
+        reach = np.exp(_REACH * log_spread(missed, parameter + sampling))
         # The posterior lies near the data's estimate, or between that and the prior's median.
         believed = max(prior.to_scipy().median() - spec.data.observed, 0)
         first, last = min(missed, believed) / reach, max(missed, believed) * reach

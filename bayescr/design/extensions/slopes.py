@@ -98,7 +98,7 @@ class Slopes:
         """From a table's model: that of its single units, and a row of the data for each row."""
         data, table = parts["data"], parts["likelihood"]
         coded = cache(lambda text: code(text, data, data.frame, data.counts))
-        keys = [x for text in set(self.fixed.values()) for x in coded(text)[1][1:]]
+        keys = [x for text in dict.fromkeys(self.fixed.values()) for x in coded(text)[1][1:]]
         example, row_of = distinct([data.stratum_codes, *data.on_list.T, *keys, *kept_apart])
         _check_size(len(example), data, len(self.terms), table.n_parameters)
         weights, stratum = np.bincount(row_of, data.counts), data.stratum_codes[example]
