@@ -17,8 +17,8 @@ from bayescr.data.readers.source import Request
 from bayescr.errors import BayescrWarning, check_choice, check_count, check_level
 from bayescr.results.summary import Section, Summary
 from bayescr.workflow.analysis.findings import written
-from bayescr.workflow.classical import entry, inputs
-from bayescr.workflow.classical.table import by_reason
+from bayescr.workflow.classical import inputs, run_classical
+from bayescr.workflow.classical.estimate_table import by_reason
 from bayescr.workflow.classical.tallies import Tallies
 
 EXAMPLES = """Examples:
@@ -77,7 +77,7 @@ def classical(source: Input, columns: Columns, choices: Choices) -> None:
     try:
         with warnings.catch_warnings(record=True) as said:
             data = _read(source, given(columns), choices.occasions)
-            table = entry.of_tallies(data, choices.level, choices.pairs)
+            table = run_classical.of_tallies(data, choices.level, choices.pairs)
     finally:
         for caught in said:
             warnings.warn(caught.message, stacklevel=1)

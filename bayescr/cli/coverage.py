@@ -13,7 +13,7 @@ from bayescr.cli.estimate import Sampling
 from bayescr.cli.flags import given, panel, refuse, split
 from bayescr.cli.messages import show
 from bayescr.cli.output import Output
-from bayescr.cli.priors import parse_priors
+from bayescr.cli.prior_flags import parse_priors
 from bayescr.cli.reading import Input, Text, Texts
 from bayescr.design.census import File
 from bayescr.errors import check_choice, check_count

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 from bayescr.cli.flags import flag, given, pairs, panel, split
-from bayescr.cli.priors import parse_priors
+from bayescr.cli.prior_flags import parse_priors
 from bayescr.cli.reading import Text, Texts
 from bayescr.data import Captures
 from bayescr.data.columns import fold

@@ -14,7 +14,7 @@ from bayescr.data.readers.formats.dispatch import naming, read_table
 from bayescr.data.readers.numerals import convert_numbers
 from bayescr.data.readers.source import Request, open_source
 from bayescr.errors import DataError, check_level
-from bayescr.results.derived.unfitted import Unfitted
+from bayescr.results.sizes.unfitted import Unfitted
 from bayescr.saving.paths import check_writable
 from bayescr.saving.tables import check_suffix, write_table
 from bayescr.spec.specification import Specification
@@ -119,7 +119,7 @@ class Output:
 
     def write_report(self, analysis: Analysis, search: Any = True) -> None:
         if self.report is not None:
-            from bayescr.workflow.report.entry import write_report
+            from bayescr.workflow.report.write_report import write_report
 
             write_report(analysis, self.report, search, reword=in_flags)
             say(f"Wrote {self.report}.")

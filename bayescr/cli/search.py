@@ -12,7 +12,7 @@ from bayescr.cli.flags import given, panel, refuse, split
 from bayescr.cli.messages import in_flags, show
 from bayescr.cli.models import Invariance, PriorFlag
 from bayescr.cli.output import Output
-from bayescr.cli.priors import parse_priors
+from bayescr.cli.prior_flags import parse_priors
 from bayescr.cli.reading import Input, Texts
 from bayescr.data import Captures
 from bayescr.errors import DataError, check_count

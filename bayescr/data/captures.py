@@ -20,8 +20,8 @@ from bayescr.data.layouts.identifiers import Matching
 from bayescr.data.layouts.overlaps import Sizes, overlaps_to_wide, totals_to_wide
 from bayescr.data.layouts.records import ids_to_wide, records_to_wide
 from bayescr.data.ranges import checks, notation
-from bayescr.data.table import Table, build_table
 from bayescr.data.times import build_times_table, one_list_error
+from bayescr.data.validation import Table, build_table
 from bayescr.errors import DataError, listing
 from bayescr.notices import warn
 

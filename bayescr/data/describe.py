@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayescr.data import losses
 from bayescr.data.columns import quantity
-from bayescr.data.table import Table
+from bayescr.data.validation import Table
 from bayescr.errors import listing
 
 _MOST_ROWS = 40

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from bayescr.data.blanks import empty_note
 from bayescr.data.columns import fold, quantity
 from bayescr.data.reshape import select_rows
-from bayescr.data.table import Table, list_column
+from bayescr.data.validation import Table, list_column
 from bayescr.errors import DataError, listing, suggestion
 
 type Idle = Mapping[str, Any] | None

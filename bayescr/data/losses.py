@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from bayescr.data.coding import BLANK, OFF, ON, UNKNOWN, Coding, doubtful_crosses
 from bayescr.data.columns import name_rows, quantity
-from bayescr.data.table import Table
+from bayescr.data.validation import Table
 from bayescr.errors import DataError
 
 COLUMN = "lost"

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from bayescr.data import losses
 from bayescr.data.columns import name_rows, take_rows, units_between
-from bayescr.data.table import Table, check_roles, list_column
+from bayescr.data.validation import Table, check_roles, list_column
 from bayescr.errors import DataError, listing, suggestion
 
 # A table, its lists, and notes on the change.

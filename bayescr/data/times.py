@@ -6,7 +6,7 @@ import pandas as pd
 from bayescr.data.coding import GAPS
 from bayescr.data.columns import as_names, as_numbers, fold, name_rows, respell_columns
 from bayescr.data.counts import read_counts
-from bayescr.data.table import Table, require_units, strata_of
+from bayescr.data.validation import Table, require_units, strata_of
 from bayescr.errors import DataError, listing
 
 MOST_TIMES = 1_000_000

@@ -24,7 +24,7 @@ from bayescr.design.survey import NO, YES
 from bayescr.design.unit import Block, UnitDesign
 from bayescr.errors import DataError, listing
 from bayescr.likelihoods.arrays import CERTAIN, Floats, Ints
-from bayescr.likelihoods.unit.coverage import CORRECT, MATCHED, CoverageLikelihood
+from bayescr.likelihoods.unit.weighted_survey import CORRECT, MATCHED, CoverageLikelihood
 
 _LISTS = {CORRECT: "correct", MATCHED: "matched"}
 _WHO = {CORRECT: "checked census records", MATCHED: "surveyed people"}

@@ -9,7 +9,7 @@ import numpy as np
 from bayescr.data import Captures
 from bayescr.data.limits import MAX_LISTS
 from bayescr.data.ranges.checks import refusal
-from bayescr.design import exchangeable, pooled
+from bayescr.design import exchangeable, random_effects
 from bayescr.design.extensions import gaps as incomplete
 from bayescr.design.extensions.slopes import Slopes
 from bayescr.design.formulas import check_design_size
@@ -65,7 +65,7 @@ def build(
     data: Captures,
     terms: Sequence[Term],
     invariance: str,
-    requests: Sequence[pooled.Request] = (),
+    requests: Sequence[random_effects.Request] = (),
     slopes: Slopes | None = None,
 ) -> dict[str, Any]:
     """The fields of a `Specification` that follow from these terms.
@@ -151,14 +151,16 @@ def build(
         "to_user": to_user,
         "prior_covariance": exchangeable.unless_identity(covariance),
     }
-    levels = [pooled.levels_of(request, data) for request in requests]
+    levels = [random_effects.levels_of(request, data) for request in requests]
     example = np.unique(data.stratum_codes, return_index=True)[1]
     if slopes is None:
-        return pooled.attach(parts, levels, example, _shrunk(terms))
+        return random_effects.attach(parts, levels, example, _shrunk(terms))
     parts, example = slopes.added_to(parts, [x.codes for x in levels], invariance != "full")
     if slopes.gaps:
         parts, example = slopes.gaps.folded(parts, example)
-    return pooled.attach(parts, levels, example, _shrunk(terms), slopes.pooled_on(data.lists))
+    return random_effects.attach(
+        parts, levels, example, _shrunk(terms), slopes.pooled_on(data.lists)
+    )
 
 
 def _checked_room(least: Floats, room: Floats) -> Floats:
@@ -170,11 +172,11 @@ def _checked_room(least: Floats, room: Floats) -> Floats:
     return room
 
 
-def _shrunk(terms: Sequence[Term]) -> pooled.Shrunk | None:
+def _shrunk(terms: Sequence[Term]) -> random_effects.Shrunk | None:
     if not (at := [c for c, term in enumerate(terms) if term.shrunk]):
         return None
     scale = "standard deviation of a pair's log odds ratio about the common one"
-    return pooled.Shrunk(
+    return random_effects.Shrunk(
         tuple(terms[c].coefficient.name for c in at),
         np.array([terms[c].shrunk for c in at]),
         np.eye(len(terms))[at],
@@ -212,9 +214,9 @@ def fields(
     """
     invariance, formula = options["invariance"], options["formula"]
     missing = incomplete.Missing(options["missing"], options["shares"])
-    requests: Sequence[pooled.Request] = [
+    requests: Sequence[random_effects.Request] = [
         request._replace(shared=not terms[0].lists)
-        for request in pooled.of_strata(data, options["pooling"], invariance)
+        for request in random_effects.of_strata(data, options["pooling"], invariance)
     ]
     slopes, gaps, names, lines = None, None, data.lists, list(lines)
     if formula is not None and data.has_ranges:
@@ -225,7 +227,7 @@ def fields(
         slopes = Slopes.of(data, terms, formula, missing, requests, idle)
         requests, gaps, names = slopes.requests, slopes.gaps, slopes.pooled_on(data.lists)
         formula, lines = slopes.by_name, lines + slopes.lines
-    lines += incomplete.describe(gaps, missing) + pooled.describe(requests, names)
+    lines += incomplete.describe(gaps, missing) + random_effects.describe(requests, names)
     if invariance != "full" or not (requests or slopes):
         lines += about_strata(data, invariance, varying)
     parts = build(data, terms, invariance, requests, slopes)
@@ -234,6 +236,8 @@ def fields(
     assumption += strata_assumption(data, invariance)
     return parts | {
         "terms": tuple(lines),
-        "assumption": assumption + pooled.assumption(requests) + incomplete.assumption(gaps),
+        "assumption": assumption
+        + random_effects.assumption(requests)
+        + incomplete.assumption(gaps),
         "options": dict(options) | {"formula": formula},
     }

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayescr.data import Captures
-from bayescr.design import exchangeable, pooled
+from bayescr.design import exchangeable, random_effects
 from bayescr.design.extensions.base import as_regression
 from bayescr.design.extensions.gaps import Gaps
-from bayescr.design.extensions.hidden import Hidden
+from bayescr.design.extensions.heterogeneity import Hidden
 from bayescr.design.extensions.varying import Varying
 from bayescr.design.formulas import Coding, check_design_size
 from bayescr.design.standardise import Standardised, is_binary, standardise, telling
@@ -100,7 +100,7 @@ class UnitDesign:
     kept_apart: Sequence[Any] = ()  # rows that differ in these are not merged
     new_offset: Callable[[pd.DataFrame], Floats] | None = None
     make: Callable[..., UnitLikelihood] = field(default=UnitLikelihood)
-    requests: Sequence[pooled.Request] = ()
+    requests: Sequence[random_effects.Request] = ()
     varying: Varying | None = None
     hidden: Hidden | None = None
     gaps: Gaps | None = None  # if so, `data` are its completed ones
@@ -113,7 +113,9 @@ class UnitDesign:
         check_design_size(1, sum(len(block.values) for block in blocks))
         arrays = {id(block.values): self._on_all_rows(block.values) for block in blocks}
         keys = [data.stratum_codes, *data.on_list.T, *(x for a in arrays.values() for x in a)]
-        levels = [pooled.levels_of(request, data, self.modelled) for request in self.requests]
+        levels = [
+            random_effects.levels_of(request, data, self.modelled) for request in self.requests
+        ]
         keys += [x.codes for x in levels]
         keys += [*(() if self.offset is None else self.offset), *self.kept_apart]
         keys += [data.is_lost] * (has_losses := bool(data.is_lost.any()))
@@ -170,7 +172,7 @@ class UnitDesign:
             parts = self.hidden.added_to(parts)
         if self.gaps:
             parts, example = self.gaps.folded(parts, example)
-        return pooled.attach(parts, levels, example), example
+        return random_effects.attach(parts, levels, example), example
 
     def _on_all_rows(self, values: Floats) -> Floats:
         if self.modelled is None:

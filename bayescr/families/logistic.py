@@ -6,9 +6,9 @@ from typing import Any
 
 from bayescr.data import Captures
 from bayescr.data.layouts.order import warn_if_guessed
-from bayescr.design import pooled
+from bayescr.design import random_effects
 from bayescr.design.extensions import gaps as incomplete
-from bayescr.design.extensions.hidden import FAMILY_DECIDES, Hidden
+from bayescr.design.extensions.heterogeneity import FAMILY_DECIDES, Hidden
 from bayescr.design.extensions.varying import Varying
 from bayescr.design.formulas import code
 from bayescr.design.unit import Block, UnitDesign, idle_offset
@@ -103,8 +103,8 @@ class Logistic(Model):
         by_occasion = None if varying is None else Varying.of(varying, data, rows)
         hidden = Hidden.of(heterogeneity, classes)
         formulas = _for_each_list(formula, rows.lists, idle_lists(data))
-        split = partial(pooled.split, data=rows)
-        requests = pooled.by_list([split(text)[1] for text in formulas.values()])
+        split = partial(random_effects.split, data=rows)
+        requests = random_effects.by_list([split(text)[1] for text in formulas.values()])
         every = tuple(range(len(rows.lists)))
         requests += [x._replace(lists=every, shared=True) for x in split(shared)[1]]
         texts = [split(text)[0] for text in [*formulas.values(), *[shared] * (shared is not None)]]
@@ -141,7 +141,7 @@ class Logistic(Model):
             warn_if_guessed(data.reading, data.lists, "behavior=True" if behavior else "varying=")
         if behavior:
             terms.append("A first capture changes the logit of later ones")
-        terms += pooled.describe(requests, rows.lists) + incomplete.describe(gaps, asked)
+        terms += random_effects.describe(requests, rows.lists) + incomplete.describe(gaps, asked)
         options: dict[str, Any] = {"behavior": behavior, "varying": by_occasion, "gaps": gaps}
         options["hidden"] = hidden
         parts, _ = UnitDesign(
@@ -160,7 +160,7 @@ class Logistic(Model):
             title=_title(hidden),
             terms=tuple(terms),
             assumption=_assumption(parts["columns"], behavior, hidden)
-            + pooled.assumption(requests)
+            + random_effects.assumption(requests)
             + incomplete.assumption(gaps),
             **parts,
         )

@@ -11,11 +11,11 @@ from bayescr.data.columns import units_between
 from bayescr.data.ranges.checks import refusal
 from bayescr.data.times import one_list_error
 from bayescr.errors import DataError, listing
-from bayescr.fitting import external, simulation
+from bayescr.fitting import pymc_bridge, simulation
 from bayescr.fitting.engine import engine_of
 from bayescr.fitting.settings import NutsSettings, Settings
 from bayescr.inference.seeds import seed_of
-from bayescr.results import unseen
+from bayescr.results import assumptions
 from bayescr.results.point import PointFit
 from bayescr.results.posterior import Posterior
 from bayescr.results.summary import Section, Summary
@@ -291,7 +291,7 @@ class Model:
             The result that `sample` would give, with whatever your own terms did to the draws.
             If they added evidence, the sensitivity analyses that rescale N refuse it.
         """
-        return external.from_draws(self.spec, idata, dependence, random_seed)
+        return pymc_bridge.from_draws(self.spec, idata, dependence, random_seed)
 
     def simulate(
         self,
@@ -330,7 +330,7 @@ class Model:
             ("Data", [seen, *data.notes]),
             ("Model", spec.description),
             ("Priors", spec.in_force.lines()),
-            ("Assumption", unseen.assumption(spec, spec.on_ratio, unseen.moved_by(spec))),
+            ("Assumption", assumptions.assumption(spec, spec.on_ratio, assumptions.moved_by(spec))),
         ]
         return Summary(spec.title, sections)
 

@@ -8,7 +8,7 @@ from bayescr.data import Captures
 from bayescr.data.ranges.checks import refusal
 from bayescr.design.extensions.slopes import Formula
 from bayescr.design.formulas import columns_of
-from bayescr.design.pooled import split
+from bayescr.design.random_effects import split
 from bayescr.design.table import MOST_LISTS
 from bayescr.families.dual_system import DualSystem
 from bayescr.families.logistic import Logistic

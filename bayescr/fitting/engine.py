@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from bayescr.errors import EstimationError, check_choice
-from bayescr.fitting import external, point, pooled, sampling
+from bayescr.fitting import point, pooled, pymc_bridge, sampling
 from bayescr.fitting.advice.standard import advice_of
 from bayescr.fitting.assembly import assemble
 from bayescr.fitting.settings import Settings
@@ -64,7 +64,7 @@ class StandardEngine:
 
     def to_pymc(self, spec: Specification) -> Any:
         spec.check_task("pymc", "A PyMC model")
-        return external.pymc_model(spec)
+        return pymc_bridge.pymc_model(spec)
 
 
 def engine_of(spec: Specification) -> Engine:

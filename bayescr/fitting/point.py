@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from bayescr.errors import DataError, check_choice
-from bayescr.inference.optimize.apart import maximum_likelihood, posterior_mode
 from bayescr.inference.optimize.em import expectation_maximization
 from bayescr.inference.optimize.estimate import Estimate
+from bayescr.inference.optimize.per_stratum import maximum_likelihood, posterior_mode
 from bayescr.inference.sampling.draws import laplace
 from bayescr.inference.size.prior import size_prior
 from bayescr.inference.target import Target

@@ -7,10 +7,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from bayescr.errors import DataError
-from bayescr.inference.optimize.apart import maximum_likelihood
 from bayescr.inference.optimize.estimate import Estimate
 from bayescr.inference.optimize.existence import Boundary
 from bayescr.inference.optimize.maxima import Rival
+from bayescr.inference.optimize.per_stratum import maximum_likelihood
 from bayescr.inference.point.marginal import AtMarginal, Node
 from bayescr.inference.pooling import marginal
 from bayescr.inference.pooling.conditional import Conditional, Problem
@@ -20,7 +20,7 @@ from bayescr.inference.sampling.importance import warped
 from bayescr.inference.target import Target
 from bayescr.likelihoods.arrays import log_spread
 from bayescr.likelihoods.views import PooledView
-from bayescr.results.pooled import PooledFit
+from bayescr.results.pooled_fit import PooledFit
 from bayescr.spec.specification import Specification
 
 _modes: WeakKeyDictionary[Specification, list[Conditional]] = WeakKeyDictionary()
@@ -114,7 +114,7 @@ def sampler_start(spec: Specification, view: PooledView) -> tuple[Target, Laplac
     if (prior := spec.in_force.on_size) is not None:
         point = AtMarginal(spec.likelihood, [Node(mode) for mode in found])
         missed, parameter, sampling = (x[-1] for x in point.by_stratum)
-        reach = np.exp(_REACH * log_spread(missed, parameter + sampling))
+        reach = float(np.exp(_REACH * log_spread(missed, parameter + sampling)))
         # The posterior lies near the data's estimate, or between that and the prior's median.
         believed = max(prior.to_scipy().median() - spec.data.observed, 0)
         first, last = min(missed, believed) / reach, max(missed, believed) * reach

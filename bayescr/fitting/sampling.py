@@ -16,10 +16,10 @@ from bayescr.fitting.advice.standard import advice_of
 from bayescr.fitting.point import posterior_target
 from bayescr.fitting.settings import Settings
 from bayescr.inference.costs import check_draws
-from bayescr.inference.optimize.apart import posterior_mode
 from bayescr.inference.optimize.estimate import Estimate
 from bayescr.inference.optimize.existence import NoEstimate
-from bayescr.inference.sampling import apart, importance, nuts
+from bayescr.inference.optimize.per_stratum import posterior_mode
+from bayescr.inference.sampling import importance, nuts, per_stratum
 from bayescr.inference.sampling.draws import Draws, Laplace
 from bayescr.inference.seeds import stream
 from bayescr.inference.target import Target
@@ -63,7 +63,7 @@ def draw(spec: Specification, settings: Settings, fallbacks: Mapping[str, Notice
     estimate, found = advice_of(spec).before_sampling(spec, target)
     said, drawn = announce(found), None
     if start is None:
-        drawn = apart.sample(target, size, rng)
+        drawn = per_stratum.sample(target, size, rng)
     elif weighs:
         drawn = importance.sample(target, start, size, rng)
     if drawn is None:
@@ -95,7 +95,7 @@ def _apart(spec: Specification, draws: int, chains: int) -> Target | None:
     check_size("draws", draws, _BYTES_PER_DRAW * chains * spec.likelihood.n_strata)
     if not (target := posterior_target(spec)).factorises:
         return None
-    seconds = _SECONDS_PER_DRAW * max(draws * chains, 1000) * (~apart.is_exact(target)).sum()
+    seconds = _SECONDS_PER_DRAW * max(draws * chains, 1000) * (~per_stratum.is_exact(target)).sum()
     if seconds > 120:
         warn(
             "slow",

@@ -7,7 +7,7 @@ _caches.for_plots()
 # ruff: noqa: E402
 from bayescr.plots.covariates import capture_probability, covariate_distribution, selection
 from bayescr.plots.lists import cells, overlaps
-from bayescr.plots.pooled import pooling, trend
+from bayescr.plots.pooled_effects import pooling, trend
 from bayescr.plots.sizes import dependence_sensitivity, forest, posterior, prior_sensitivity, strata
 from bayescr.plots.times import rootogram
 

@@ -10,7 +10,7 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from bayescr.errors import DataError
-from bayescr.inference.sampling.handover.model import effect_names
+from bayescr.inference.pymc_model.graph import effect_names
 from bayescr.inference.seeds import stream
 from bayescr.likelihoods.arrays import BLOCK, Floats, Ints, blocks
 from bayescr.likelihoods.base import Likelihood

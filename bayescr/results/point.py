@@ -22,8 +22,8 @@ from bayescr.likelihoods.base import Likelihood
 from bayescr.likelihoods.rows import Missed
 from bayescr.priors import Prior
 from bayescr.results import intervals
-from bayescr.results.derived.joint import Fitted, GroupSizes, moments_of
 from bayescr.results.result import Result
+from bayescr.results.sizes.group_sizes import Fitted, GroupSizes, moments_of
 from bayescr.results.views import ranges, tables
 from bayescr.spec.grouping import Grouping
 from bayescr.spec.specification import Specification
@@ -317,12 +317,12 @@ class PointFit(Result):
         return remarks
 
     def _stored(self) -> dict[str, Any]:
-        from bayescr.saving.estimate import store_estimate
+        from bayescr.saving.maximum import store_estimate
 
         return {"estimate": store_estimate(self.estimate, self.spec)}
 
     @classmethod
     def _restored(cls, groups: dict[str, Any], spec: Specification) -> dict[str, Any]:
-        from bayescr.saving.estimate import restore_estimate
+        from bayescr.saving.maximum import restore_estimate
 
         return {"estimate": restore_estimate(groups["estimate"], spec)}

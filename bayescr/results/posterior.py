@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayescr.errors import DataError, check_level
-from bayescr.inference.sampling.handover.added_terms import Evidence
+from bayescr.inference.pymc_model.added_terms import Evidence
 from bayescr.inference.sampling.latent import EMPTY
 from bayescr.inference.seeds import stream
 from bayescr.inference.size import dependence
@@ -19,8 +19,8 @@ from bayescr.likelihoods.arrays import BLOCK, Floats, blocks, with_total
 from bayescr.likelihoods.base import Likelihood
 from bayescr.priors import Prior
 from bayescr.results import diagnostics
-from bayescr.results.derived.joint import Drawn, describe_draws
 from bayescr.results.result import Result
+from bayescr.results.sizes.group_sizes import Drawn, describe_draws
 from bayescr.results.views import ranges, tables
 from bayescr.spec.grouping import Grouping
 from bayescr.spec.specification import Specification

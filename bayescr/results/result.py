@@ -16,8 +16,8 @@ from bayescr.likelihoods.arrays import Floats
 from bayescr.likelihoods.base import Likelihood
 from bayescr.notices import Notice, announce, texts
 from bayescr.priors import Prior
-from bayescr.results import left_out, unseen
-from bayescr.results.derived.listed import FromLists, on_lists, operating
+from bayescr.results import assumptions, omitted_covariates
+from bayescr.results.sizes.listed import FromLists, on_lists, operating
 from bayescr.results.summary import Section
 from bayescr.results.views import effects, ranges
 from bayescr.results.views.model_tables import ModelTables
@@ -85,7 +85,7 @@ class Result(ModelTables, FromLists):
     @property
     def _also_moved_by(self) -> str | None:
         """What bears on N beside the lists and ξ. It would resist a change of ξ."""
-        return None if self.method in ("ml", "em") else unseen.moved_by(self.spec)
+        return None if self.method in ("ml", "em") else assumptions.moved_by(self.spec)
 
     def at_ratio_one(self) -> Self:
         """This result without its prior on ξ."""
@@ -133,7 +133,7 @@ class Result(ModelTables, FromLists):
     @property
     def assumption(self) -> str:
         """What must be true for the estimate to be right, and cannot be checked from the data."""
-        return unseen.assumption(self.spec, self.on_ratio, self._also_moved_by)
+        return assumptions.assumption(self.spec, self.on_ratio, self._also_moved_by)
 
     @property
     def params(self) -> pd.Series:
@@ -202,10 +202,12 @@ class Result(ModelTables, FromLists):
         return table
 
     def _check_omitted(self, grouping: Grouping, by: Sequence[str]) -> None:
-        left_out.check_groups(self.spec, self.fitted_likelihood(), self.thetas(), grouping, by)
+        omitted_covariates.check_groups(
+            self.spec, self.fitted_likelihood(), self.thetas(), grouping, by
+        )
 
     def _check_total(self, column: str) -> None:
-        left_out.check_total(self.spec, self.fitted_likelihood(), self.thetas(), column)
+        omitted_covariates.check_total(self.spec, self.fitted_likelihood(), self.thetas(), column)
 
     @property
     def _datasets(self) -> Sequence[Captures]:
@@ -262,7 +264,7 @@ class Result(ModelTables, FromLists):
     ) -> list[Section]:
         return [
             *ranges.sections(self.spec, sizes.iloc[-1]),
-            *unseen.sections(self, sizes.iloc[-1], level),
+            *assumptions.sections(self, sizes.iloc[-1], level),
             *super()._findings(sizes, level, interval),
         ]
 

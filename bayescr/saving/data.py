@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayescr.data import Captures
 from bayescr.data.columns import Names, as_names, find_column, group_rows
-from bayescr.data.table import Table, list_column
+from bayescr.data.validation import Table, list_column
 from bayescr.saving import schema
 from bayescr.saving.file import Group
 from bayescr.spec.specification import Specification

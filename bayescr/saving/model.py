@@ -8,17 +8,17 @@ from bayescr.likelihoods.base import Likelihood
 from bayescr.likelihoods.effects import Effects
 from bayescr.likelihoods.pooled import Pooled
 from bayescr.likelihoods.responses.bernoulli import Bernoulli
+from bayescr.likelihoods.responses.chao_zelterman import Chao, Zelterman
 from bayescr.likelihoods.responses.classes import Classes
 from bayescr.likelihoods.responses.counts import Geometric, NegativeBinomial, Poisson
 from bayescr.likelihoods.responses.mixture import Mixture
 from bayescr.likelihoods.responses.profiles import Profiles
-from bayescr.likelihoods.responses.rare import Chao, Zelterman
 from bayescr.likelihoods.table import TableLikelihood
 from bayescr.likelihoods.unit.conditional import ConditionalLikelihood
-from bayescr.likelihoods.unit.coverage import CoverageLikelihood
 from bayescr.likelihoods.unit.likelihood import UnitLikelihood
 from bayescr.likelihoods.unit.regression import UnitRegression
 from bayescr.likelihoods.unit.strata import DualStrata
+from bayescr.likelihoods.unit.weighted_survey import CoverageLikelihood
 from bayescr.priors import Prior
 from bayescr.saving import schema
 from bayescr.saving.file import Group

@@ -7,8 +7,8 @@ import pandas as pd
 
 from bayescr.data.columns import TOTAL
 from bayescr.errors import DataError, check_choice, check_level, listing
-from bayescr.results.derived.methods import SizeResult
 from bayescr.results.result import Result
+from bayescr.results.sizes.size_result import SizeResult
 
 type Rows = pd.DataFrame | pd.Series
 

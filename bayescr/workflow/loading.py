@@ -5,15 +5,15 @@ from typing import Any
 from bayescr.errors import DataError
 from bayescr.families.registry import with_hooks
 from bayescr.results.average import ModelAverage
-from bayescr.results.coverage.point import CoverageFit
+from bayescr.results.coverage.design_based_fit import CoverageFit
 from bayescr.results.coverage.posterior import CoveragePosterior
-from bayescr.results.derived.held import Held
-from bayescr.results.derived.size_estimate import SizeEstimate
 from bayescr.results.dual import FITS
 from bayescr.results.point import PointFit
-from bayescr.results.pooled import PooledFit
+from bayescr.results.pooled_fit import PooledFit
 from bayescr.results.posterior import Posterior
 from bayescr.results.result import Result
+from bayescr.results.sizes.held import Held
+from bayescr.results.sizes.size_estimate import SizeEstimate
 from bayescr.saving.paths import Location
 
 # A file chooses among these, and can name no other class or function.

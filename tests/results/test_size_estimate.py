@@ -11,7 +11,7 @@ from support import quietly, table, total
 
 import bayescr as bcr
 from bayescr.inference.intervals.lognormal import log_interval
-from bayescr.results.derived.joint import Drawn
+from bayescr.results.sizes.group_sizes import Drawn
 
 from_draws, from_moments = bcr.SizeEstimate.from_draws, bcr.SizeEstimate.from_moments
 FIGURES = ["estimate", "se", "lower", "upper"]

@@ -16,11 +16,11 @@ from saved_examples import RESULTS, SIZES, figures, result, schema_names, units
 from support import quietly
 
 import bayescr as bcr
-from bayescr.results.derived.forms import FORMS
-from bayescr.results.derived.held import Held
+from bayescr.results.sizes.forms import FORMS
+from bayescr.results.sizes.held import Held
 from bayescr.results.summary import Summary
-from bayescr.saving import estimate, schema
 from bayescr.saving import file as saving_file
+from bayescr.saving import maximum, schema
 from bayescr.saving import model as saving_model
 from bayescr.saving.data import restore_data, store_data
 from bayescr.spec import coefficients
@@ -238,10 +238,10 @@ def test_the_format_covers_every_field():
         coefficients.Coefficient: held(schema.COEFFICIENT, "default"),
         model.PooledTerm: held(schema.POOLED_TERM),
         model.Effects: held(schema.EFFECTS, "fresh"),  # only new rows are fresh
-        estimate.Estimate: held(schema.ESTIMATE, "target", "boundary", "rivals"),  # as warnings
-        estimate.Target: {"likelihood", "priors", "size_term"},
-        estimate.Boundary: held(schema.BOUNDARY),
-        estimate.SizePrior: held(schema.SIZE_PRIOR),
+        maximum.Estimate: held(schema.ESTIMATE, "target", "boundary", "rivals"),  # as warnings
+        maximum.Target: {"likelihood", "priors", "size_term"},
+        maximum.Boundary: held(schema.BOUNDARY),
+        maximum.SizePrior: held(schema.SIZE_PRIOR),
         loading.KINDS["chapman"]: {*base, "estimate"},
         loading.KINDS["pooled"]: held(schema.POOLED_FIT, *base, "estimate"),
         bcr.Posterior: drawn,

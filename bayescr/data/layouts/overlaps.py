@@ -11,7 +11,7 @@ from bayescr.data.columns import as_names, unused_name
 from bayescr.data.layouts import Wide
 from bayescr.data.layouts.joined import JOINER, split_names
 from bayescr.data.limits import MAX_OVERLAP_LISTS, check_limit
-from bayescr.data.table import check_roles
+from bayescr.data.validation import check_roles
 from bayescr.errors import DataError, check_choice, listing
 
 CONVENTIONS = {

@@ -27,7 +27,7 @@ from bayescr.data.layouts.identifiers import Locate, Matching, match_identifiers
 from bayescr.data.layouts.merging import Merged, merge_columns, split_units
 from bayescr.data.layouts.sources import places_among, read_sources
 from bayescr.data.limits import check_shape
-from bayescr.data.table import check_roles
+from bayescr.data.validation import check_roles
 from bayescr.errors import DataError, listing
 from bayescr.notices import warn
 

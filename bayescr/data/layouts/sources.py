@@ -10,7 +10,7 @@ from bayescr.data.columns import as_text, fold, name_rows, natural_key, trim
 from bayescr.data.layouts.joined import JOINER, split_names
 from bayescr.data.layouts.order import is_series
 from bayescr.data.limits import check_shape
-from bayescr.data.table import check_roles
+from bayescr.data.validation import check_roles
 from bayescr.errors import DataError, listing, suggestion
 from bayescr.notices import warn
 

@@ -16,7 +16,7 @@ from bayescr.data.missing import is_measurement, require_covariates
 from bayescr.design import exchangeable
 from bayescr.design.extensions.base import Added, Parts, extended
 from bayescr.design.formulas import check_design_size, code, columns_of
-from bayescr.design.pooled import Request
+from bayescr.design.random_effects import Request
 from bayescr.design.standardise import independent, is_binary
 from bayescr.errors import DataError, check_choice, listing
 from bayescr.likelihoods.arrays import Bools, Floats, Ints, distinct

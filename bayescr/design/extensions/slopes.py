@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 
 from bayescr.data import Captures
 from bayescr.data.columns import find_column, fold, group_rows
-from bayescr.design import pooled
+from bayescr.design import random_effects
 from bayescr.design.extensions.base import Added, Parts, extended
 from bayescr.design.extensions.gaps import Gaps, Missing
 from bayescr.design.formulas import Coding, check_design_size, code
@@ -35,7 +35,7 @@ class Slopes:
     terms: Sequence[Term]
     written: Mapping[int, str]  # by position among the terms
     fixed: Mapping[int, str]  # without their pooled terms
-    requests: Sequence[pooled.Request]  # on the lists, and after them on `others`
+    requests: Sequence[random_effects.Request]  # on the lists, and after them on `others`
     others: Sequence[int]  # the further terms that have pooled effects
     gaps: Gaps | None
 
@@ -46,7 +46,7 @@ class Slopes:
         terms: Sequence[Term],
         formula: str | Mapping[str, str],
         missing: Missing,
-        requests: Sequence[pooled.Request],
+        requests: Sequence[random_effects.Request],
         idle: Sequence[str],
     ) -> Self:
         """`requests` are the model's other pooled terms, and `idle` lists that `data` lost."""
@@ -58,7 +58,7 @@ class Slopes:
                     "states what you believe of it."
                 )
         written = _by_term(formula, terms, data.lists, idle)
-        split = {c: pooled.split(text, data) for c, text in written.items()}
+        split = {c: random_effects.split(text, data) for c, text in written.items()}
         others, every = list[int](), tuple(range(len(data.lists)))
         merged = {(frozenset(x.columns), x.trend): x for x in requests}
         for c, (_, own) in split.items():

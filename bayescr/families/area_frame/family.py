@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from bayescr.data import Captures
-from bayescr.design import pooled
+from bayescr.design import random_effects
 from bayescr.design.formulas import Coding, code
 from bayescr.design.interactions import list_position
 from bayescr.design.survey import KnownOffset, Survey
@@ -137,13 +137,13 @@ class AreaFrame(Model):
             rows, position, must, rates, design_strata, probabilities, ratio, segment
         )
         modelled, census = ~survey.must, 1 - position
-        split = partial(pooled.split, data=rows)
+        split = partial(random_effects.split, data=rows)
 
         def coded(text: str) -> tuple[Coding, Floats]:
             return code(split(text)[0], rows, rows.frame[modelled], rows.counts[modelled])
 
         in_selection = selection or ("1" if conditional or probabilities or rates else formula)
-        requests = pooled.by_list(
+        requests = random_effects.by_list(
             [split(in_selection if s == position else formula)[1] for s in (0, 1)]
         )
         coverage = coded(formula)
@@ -197,7 +197,7 @@ class AreaFrame(Model):
             cluster_variances=segment is not None,
             empty_segments=survey.empty(empty_segments),
         )
-        assumption = _ASSUMPTION.format(proviso) + pooled.assumption(requests)
+        assumption = _ASSUMPTION.format(proviso) + random_effects.assumption(requests)
         if known and segment is not None and empty_segments is None:
             assumption += _NONE_EMPTY
         spec = Specification(
@@ -208,7 +208,7 @@ class AreaFrame(Model):
                 f"Census coverage: {formula}",
                 f"Selection: {way}",
                 *survey.lines(),
-                *pooled.describe(requests, rows.lists),
+                *random_effects.describe(requests, rows.lists),
             ),
             assumption=assumption,
             area=sample,

@@ -10,7 +10,7 @@ from bayescr.inference.point.jackknife import NO_MATCH
 from bayescr.inference.size.clusters import census_totals
 from bayescr.inference.target import Target
 from bayescr.notices import Notice
-from bayescr.results.coverage.point import CoverageFit
+from bayescr.results.coverage.design_based_fit import CoverageFit
 from bayescr.results.point import PointFit
 from bayescr.results.posterior import Posterior
 from bayescr.spec.specification import Specification

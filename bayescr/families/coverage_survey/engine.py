@@ -11,7 +11,7 @@ from bayescr.fitting.settings import Settings
 from bayescr.inference.seeds import stream
 from bayescr.inference.size.clusters import census_totals, to_design
 from bayescr.results import diagnostics
-from bayescr.results.coverage.point import CoverageFit
+from bayescr.results.coverage.design_based_fit import CoverageFit
 from bayescr.results.coverage.posterior import CoveragePosterior
 from bayescr.spec.hooks import Task
 from bayescr.spec.specification import Specification

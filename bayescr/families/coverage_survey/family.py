@@ -14,7 +14,7 @@ from bayescr.errors import DataError, listing
 from bayescr.families.coverage_survey.advice import CoverageAdvice
 from bayescr.families.coverage_survey.engine import CoverageEngine
 from bayescr.families.model import Model, Priors
-from bayescr.likelihoods.unit.coverage import CORRECT, MATCHED
+from bayescr.likelihoods.unit.weighted_survey import CORRECT, MATCHED
 from bayescr.notices import warn
 from bayescr.spec.specification import Specification
 

@@ -7,8 +7,8 @@ import numpy as np
 from bayescr.errors import DataError
 from bayescr.fitting import point
 from bayescr.fitting.engine import StandardEngine
-from bayescr.inference.optimize.apart import maximum_likelihood
 from bayescr.inference.optimize.estimate import Estimate
+from bayescr.inference.optimize.per_stratum import maximum_likelihood
 from bayescr.inference.target import Target
 from bayescr.likelihoods.rows import Sample
 from bayescr.results.dual import FITS

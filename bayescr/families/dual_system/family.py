@@ -9,7 +9,7 @@ from scipy import sparse
 
 from bayescr.data import Captures
 from bayescr.data.columns import group_rows, name_rows
-from bayescr.design import pooled
+from bayescr.design import random_effects
 from bayescr.design.formulas import code
 from bayescr.design.unit import Block, UnitDesign, idle_offset
 from bayescr.errors import DataError, check_choice, listing
@@ -79,7 +79,7 @@ class DualSystem(Model):
     ) -> None:
         check_choice("estimator", estimator, ["petersen", "chapman"])
         rows = observed_rows(data)
-        requests = pooled.of_strata(rows, pooling)
+        requests = random_effects.of_strata(rows, pooling)
         if requests and estimator != "petersen":
             raise DataError(
                 "Chapman's estimator takes each stratum on its own. Leave out one of "
@@ -127,15 +127,18 @@ def _apart(rows: Captures, estimator: str) -> Specification:
     )
 
 
-def _pooled(rows: Captures, requests: list[pooled.Request]) -> Specification:
+def _pooled(rows: Captures, requests: list[random_effects.Request]) -> Specification:
     coded = code("1", rows, rows.frame, rows.counts)
     blocks = [Block(*coded, (s,), f"{name}:") for s, name in enumerate(rows.lists)]
     return Specification(
         **HOOKS,
         family="DualSystem",
         title="Dual system",
-        terms=("One capture probability for each list", *pooled.describe(requests, rows.lists)),
-        assumption=_assumption(rows) + pooled.assumption(requests),
+        terms=(
+            "One capture probability for each list",
+            *random_effects.describe(requests, rows.lists),
+        ),
+        assumption=_assumption(rows) + random_effects.assumption(requests),
         **UnitDesign(rows, blocks, idle_offset(rows), requests=requests).build()[0],
     )
 

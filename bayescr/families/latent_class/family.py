@@ -8,7 +8,12 @@ import pandas as pd
 
 from bayescr.data import Captures
 from bayescr.design import table as table_design
-from bayescr.design.extensions.hidden import FAMILY_DECIDES, check_classes, mixed, rough_logits
+from bayescr.design.extensions.heterogeneity import (
+    FAMILY_DECIDES,
+    check_classes,
+    mixed,
+    rough_logits,
+)
 from bayescr.design.formulas import check_design_size
 from bayescr.design.unit import idle_offset
 from bayescr.families.latent_class.advice import LatentClassAdvice

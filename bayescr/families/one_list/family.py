@@ -8,7 +8,7 @@ import numpy as np
 
 from bayescr.data import Captures
 from bayescr.data.columns import unused_name
-from bayescr.design import pooled
+from bayescr.design import random_effects
 from bayescr.design.extensions.base import Added, Encoder, as_regression, extended
 from bayescr.design.formulas import code
 from bayescr.design.unit import Block, UnitDesign
@@ -16,7 +16,7 @@ from bayescr.errors import DataError, check_choice, listing
 from bayescr.families.model import Model, Priors, observed_rows
 from bayescr.families.one_list.advice import OneListAdvice
 from bayescr.likelihoods.arrays import Ints
-from bayescr.likelihoods.responses import counts, rare
+from bayescr.likelihoods.responses import chao_zelterman, counts
 from bayescr.likelihoods.unit.regression import UnitRegression
 from bayescr.notices import warn
 from bayescr.spec.coefficients import Coefficient
@@ -41,13 +41,13 @@ DISTRIBUTIONS: dict[str, tuple[Any, str, str]] = {
         "are seen at rates that follow a gamma distribution, down to the units never seen",
     ),
     "chao": (
-        rare.Chao,
+        chao_zelterman.Chao,
         "Chao",
         "keep their rates after a sighting, and those seen at most twice have about the same rate. "
         "If their rates differ, N is a lower bound, and the upper limit is only that bound's",
     ),
     "zelterman": (
-        rare.Zelterman,
+        chao_zelterman.Zelterman,
         "Zelterman",
         "are all missed as often as the units seen once or twice suggest. If their rates differ, N "
         "can be too low or too high",
@@ -134,8 +134,8 @@ class OneList(Model):
         if rows.times is None:
             data = rows = _by_times_seen(rows)
         kind, name, assumed = DISTRIBUTIONS[distribution]
-        text, requests = pooled.split(formula, rows)
-        requests = pooled.by_list([requests])
+        text, requests = random_effects.split(formula, rows)
+        requests = random_effects.by_list([requests])
         parts = _design(rows, text, requests, kind)
         terms = [f"log of the mean times seen: {formula}"]
         if kind.ceiling:
@@ -149,11 +149,11 @@ class OneList(Model):
             **HOOKS,
             family="OneList",
             title=f"One-list {name} model",
-            terms=(*terms, *pooled.describe(requests, rows.lists)),
+            terms=(*terms, *random_effects.describe(requests, rows.lists)),
             assumption=f"Units {f'alike in {columns} ' * bool(columns)}{assumed}. The choice of "
             "distribution decides N: others may fit the observed counts as well and give a very "
             "different one, and the interval does not allow for that. Compare several."
-            + pooled.assumption(requests),
+            + random_effects.assumption(requests),
             **parts,
         )
         super().__init__(data, spec, priors)
@@ -191,9 +191,12 @@ def _by_times_seen(data: Captures) -> Captures:
     return Captures.from_counts(frame, times, count=data.count, strata=data.strata, notes=notes)
 
 
-def _design(data: Captures, formula: str, requests: list[pooled.Request], kind: Any) -> Any:
+def _design(data: Captures, formula: str, requests: list[random_effects.Request], kind: Any) -> Any:
     """The fields of a `Specification`."""
-    times, levels = data.times_seen, [pooled.levels_of(request, data) for request in requests]
+    times, levels = (
+        data.times_seen,
+        [random_effects.levels_of(request, data) for request in requests],
+    )
     if kind.has_ridge and times.max() > _MOST_FOR_ALPHA:
         raise DataError(
             f"A unit was seen {times.max():,} times, and the negative binomial takes at most "
@@ -210,7 +213,7 @@ def _design(data: Captures, formula: str, requests: list[pooled.Request], kind: 
         parts = extended(parts, added, likelihood, step)
     else:
         parts |= {"likelihood": likelihood, "encode": Encoder(parts["encode"], step)}
-    parts = pooled.attach(parts, levels, example)
+    parts = random_effects.attach(parts, levels, example)
     return parts | {"coefficients": tuple(_worded(c, data, kind) for c in parts["coefficients"])}
 
 

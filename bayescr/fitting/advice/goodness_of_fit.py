@@ -7,7 +7,7 @@ import numpy as np
 from bayescr.data.columns import quantity
 from bayescr.design.table import MOST_LISTS, MOST_SEARCHED
 from bayescr.fitting import pooled
-from bayescr.inference.misfit import Misfit, contradictions, groups_differ
+from bayescr.inference.goodness_of_fit import Misfit, contradictions, groups_differ
 from bayescr.inference.optimize.estimate import Estimate
 from bayescr.inference.pooling.conditional import Conditional, Problem
 from bayescr.inference.pooling.spread import spread_effects

@@ -7,9 +7,9 @@ import numpy as np
 
 from bayescr.errors import listing
 from bayescr.fitting import pooled
-from bayescr.inference.optimize.apart import highest_point
 from bayescr.inference.optimize.estimate import Estimate
 from bayescr.inference.optimize.existence import NoEstimate
+from bayescr.inference.optimize.per_stratum import highest_point
 from bayescr.inference.target import Target
 from bayescr.likelihoods.arrays import Bools, Floats
 from bayescr.notices import Notice

@@ -14,16 +14,16 @@ from bayescr.fitting.advice import (
 )
 from bayescr.fitting.advice.goodness_of_fit import MisfitAdvice
 from bayescr.fitting.advice.no_estimate import PRIOR_DECIDES, NoEstimateAdvice
-from bayescr.inference.optimize.apart import posterior_mode
 from bayescr.inference.optimize.estimate import Estimate
 from bayescr.inference.optimize.existence import NoEstimate
-from bayescr.inference.size import summing
+from bayescr.inference.optimize.per_stratum import posterior_mode
+from bayescr.inference.size import aggregation_bias
 from bayescr.inference.target import Target
 from bayescr.likelihoods.arrays import blocks
 from bayescr.notices import Notice
 from bayescr.results.intervals import NOTHING
 from bayescr.results.point import PointFit
-from bayescr.results.pooled import PooledFit
+from bayescr.results.pooled_fit import PooledFit
 from bayescr.results.posterior import Posterior
 from bayescr.spec.hooks import Advice
 from bayescr.spec.specification import Specification
@@ -55,7 +55,7 @@ class StandardAdvice(NoEstimateAdvice, MisfitAdvice):
         estimate, unbounded = self.data_alone(spec, *PRIOR_DECIDES)
         found = empty_lists.of_lists(spec) + unbounded + heterogeneity.of_rivals(spec, estimate)
         found += self.misfit_of_model(spec, estimate) + self.of_model(spec, uses_priors=True)
-        if len(spec.names) >= summing.FEW and not spec.pooled:
+        if len(spec.names) >= aggregation_bias.FEW and not spec.pooled:
             with suppress(NoEstimate):  # without a mode there is no normal approximation to judge
                 found += _of_summing(spec, posterior_mode(target))
         return estimate, found
@@ -123,7 +123,9 @@ def _of_approximation(fit: PointFit) -> list[Notice]:
 def _of_summing(spec: Specification, estimate: Estimate) -> list[Notice]:
     if spec.pooled:
         return []
-    drift = summing.of_rows(estimate.target.likelihood, estimate.theta, estimate.covariance)
+    drift = aggregation_bias.of_rows(
+        estimate.target.likelihood, estimate.theta, estimate.covariance
+    )
     if not drift.is_material:
         return []
     return [Notice("aggregation_bias", SMALL_PARTS, POOLING)]

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayescr.inference.optimize.apart import maximum_likelihood
 from bayescr.inference.optimize.estimate import Estimate
 from bayescr.inference.optimize.existence import NoEstimate
+from bayescr.inference.optimize.per_stratum import maximum_likelihood
 from bayescr.likelihoods.arrays import BLOCK, Bools, Floats, Ints, blocks, sum_by, with_total
 from bayescr.likelihoods.base import Likelihood
 from bayescr.likelihoods.rows import Sample

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from bayescr.errors import EstimationError
 from bayescr.inference.optimize.fixed_size import FixedSize
-from bayescr.inference.size.search import near_maximum
+from bayescr.inference.size.bracketing import near_maximum
 from bayescr.inference.target import Target
 from bayescr.likelihoods.arrays import Bools, Floats
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayescr.inference.pooling.whitening import Whitening
-from bayescr.inference.sampling import warp
+from bayescr.inference.sampling import reparameterization
 from bayescr.inference.target import Target
 from bayescr.likelihoods.arrays import Floats
 from bayescr.likelihoods.base import Evaluation
@@ -31,7 +31,9 @@ class Laplace(NamedTuple):
     def size(self) -> int:
         return len(self.mode) + (0 if self.effects is None else self.effects.size)
 
-    def warped(self, log_density: warp.OnRows, score: warp.OnRows | None = None) -> "Laplace":
+    def warped(
+        self, log_density: reparameterization.OnRows, score: reparameterization.OnRows | None = None
+    ) -> "Laplace":
         """This approximation, bent to the skew of a posterior with this density and gradient."""
 
         def by_differences(points: Floats) -> Floats:
@@ -49,12 +51,14 @@ class Laplace(NamedTuple):
             # At a wall, the gradient of the slopes themselves is negligible.
             return (score or by_differences)(points) * np.exp(log_slopes)
 
-        factor, pieces = warp.fitted(value, gradient, self.factor)
+        factor, pieces = reparameterization.fitted(value, gradient, self.factor)
         return self._replace(factor=factor, pieces=pieces)
 
     def place(self, z: Floats) -> tuple[Floats, Floats]:
         """The named part of the point for each row of z, and the log of the Jacobian there."""
-        bent, stretch = (z, 0) if self.pieces is None else warp.apply(z, self.pieces, np)
+        bent, stretch = (
+            (z, 0) if self.pieces is None else reparameterization.apply(z, self.pieces, np)
+        )
         points, log_slopes = self._moved(bent @ self.factor.T)
         return points, stretch + log_slopes.sum(axis=1) + np.linalg.slogdet(self.factor)[1]
 
@@ -78,7 +82,7 @@ class Laplace(NamedTuple):
         if self.roots is None:
             return self.mode + steps, np.zeros((len(steps), 1))
         with np.errstate(all="ignore"):  # a square that underflows gives a point of no weight
-            steps, log_slopes = warp.rooted(steps, self.roots, np)
+            steps, log_slopes = reparameterization.rooted(steps, self.roots, np)
         return self.mode + steps, log_slopes
 
 

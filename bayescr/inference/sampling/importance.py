@@ -10,7 +10,7 @@ from itertools import zip_longest
 import numpy as np
 from scipy.special import gammaln
 
-from bayescr.inference import thinning
+from bayescr.inference import subsampling
 from bayescr.inference.sampling.draws import Draws, Laplace, laplace
 from bayescr.inference.size.prior import SizePrior
 from bayescr.inference.target import Target
@@ -28,7 +28,7 @@ _LEAST_PROPOSALS = 1000  # fewer cannot estimate k
 
 
 def log_posterior(
-    target: Target, points: Floats, evaluate: thinning.Evaluate | None = None
+    target: Target, points: Floats, evaluate: subsampling.Evaluate | None = None
 ) -> tuple[Floats, Evaluation]:
     """The unnormalised log posterior of each point, and the likelihood's evaluation there."""
     with np.errstate(all="ignore"):
@@ -114,9 +114,9 @@ def sample(target: Target, start: Laplace, size: int, rng: np.random.Generator) 
         start.effects is None and len(target.modes) > 1
     ):  # the weights would not show one that is missed
         return None
-    if thinning.pays(target.likelihood, max(size, _LEAST_PROPOSALS)):
+    if subsampling.pays(target.likelihood, max(size, _LEAST_PROPOSALS)):
         root = target.jacobian(start.mode) @ start.factor
-        quick = thinning.evaluator(
+        quick = subsampling.evaluator(
             target.likelihood, target.theta(start.mode[None])[0], root @ root.T
         )
         drawn = _resampled(target, start, size, rng, quick)
@@ -125,9 +125,9 @@ def sample(target: Target, start: Laplace, size: int, rng: np.random.Generator) 
     return _resampled(target, start, size, rng, target.likelihood.evaluate)
 
 
-def _is_confirmed(target: Target, drawn: Draws, quick: thinning.Evaluate) -> bool:
+def _is_confirmed(target: Target, drawn: Draws, quick: subsampling.Evaluate) -> bool:
     """Whether the whole likelihood gives these draws the density and moments that `quick` did."""
-    probes = thinning.Probes.among(drawn.points)
+    probes = subsampling.Probes.among(drawn.points)
     points = drawn.points[probes.which]
     value, exact = log_posterior(target, points)
     errors = log_posterior(target, points, quick)[0] - value
@@ -135,7 +135,11 @@ def _is_confirmed(target: Target, drawn: Draws, quick: thinning.Evaluate) -> boo
 
 
 def _resampled(
-    target: Target, start: Laplace, size: int, rng: np.random.Generator, evaluate: thinning.Evaluate
+    target: Target,
+    start: Laplace,
+    size: int,
+    rng: np.random.Generator,
+    evaluate: subsampling.Evaluate,
 ) -> Draws | None:
     # The proposal is for the z of `start`, so that adapting it keeps the warp.
     proposal = Laplace(np.zeros(start.size), np.eye(start.size))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayescr import caches
-from bayescr.inference.sampling import compiling, warp
+from bayescr.inference.sampling import compiling, reparameterization
 from bayescr.inference.sampling.arviz_settings import usual_arviz
 from bayescr.inference.sampling.draws import Draws, Laplace
 from bayescr.inference.size.prior import SizePrior
@@ -37,7 +37,9 @@ def inputs(target: Target, start: Laplace) -> dict[str, Floats]:
     """Every array that the sampled model takes."""
     assert target.priors is not None
     data = target.likelihood.graph_data() | {"mode": start.mode, "factor": start.factor}
-    data["pieces"] = warp.straight(len(start.mode)) if start.pieces is None else start.pieces
+    data["pieces"] = (
+        reparameterization.straight(len(start.mode)) if start.pieces is None else start.pieces
+    )
     data["brake"] = np.array(_NO_BRAKE if start.pieces is None else _BRAKE)
     if start.roots is not None:
         data["roots"] = start.roots
@@ -57,11 +59,11 @@ def _point(z: Any, data: Mapping[str, Any]) -> tuple[Any, Any]:
     """`Laplace.place` of the braked z in PyTensor, with its log Jacobian up to a constant."""
     import pytensor.tensor as pt
 
-    bent, stretch = warp.apply(_braked(z, data["brake"], pt), data["pieces"], pt)
+    bent, stretch = reparameterization.apply(_braked(z, data["brake"], pt), data["pieces"], pt)
     stretch -= pt.log1p((z / data["brake"]) ** 2).sum() / 2
     steps = data["factor"] @ bent
     if "roots" in data:
-        steps, log_slopes = warp.rooted(steps, data["roots"], pt)
+        steps, log_slopes = reparameterization.rooted(steps, data["roots"], pt)
         stretch += log_slopes.sum()
     return data["mode"] + steps, stretch
 

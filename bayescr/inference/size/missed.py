@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayescr.inference import thinning
+from bayescr.inference import subsampling
 from bayescr.inference.seeds import stream
 from bayescr.inference.size.rate_prior import RatePrior
 from bayescr.likelihoods.arrays import BLOCK, Floats, Ints, blocks, sum_by
@@ -138,14 +138,14 @@ class MissedUnits:
         """Σ w·v·odds and Σ w·(v·odds)² by group, for each draw."""
         likelihood, thetas = self.likelihood, self.thetas
         exact = partial(_moments, likelihood, cells)
-        if self.is_exact or not thinning.pays(likelihood, len(thetas)):
+        if self.is_exact or not subsampling.pays(likelihood, len(thetas)):
             return exact(thetas)
         centre, covariance = np.median(thetas, axis=0), np.atleast_2d(np.cov(thetas.T))
-        kept, counts = thinning.chosen(likelihood, centre, covariance, cells.row, cells.count)
+        kept, counts = subsampling.chosen(likelihood, centre, covariance, cells.row, cells.count)
         some = Cells(cells.row[kept], cells.group[kept], counts, cells.value[kept], cells.n_groups)
         rough = partial(_moments, likelihood, some)
-        mean, spread = thinning.moment_gaps(exact, rough, centre)(thetas) + rough(thetas)
-        probes = thinning.Probes.among(thetas)
+        mean, spread = subsampling.moment_gaps(exact, rough, centre)(thetas) + rough(thetas)
+        probes = subsampling.Probes.among(thetas)
         agreed = probes.accept_moments(exact(thetas[probes.which]), mean, spread)
         return (mean, spread) if agreed else exact(thetas)
 

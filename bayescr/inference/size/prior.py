@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import digamma, gammaln, logsumexp, softmax
 
 from bayescr.errors import DataError
-from bayescr.inference.size.search import near_maximum
+from bayescr.inference.size.bracketing import near_maximum
 from bayescr.inference.target import Target
 from bayescr.likelihoods.arrays import Floats, blocks, sum_by, with_total
 from bayescr.likelihoods.base import Likelihood

@@ -13,7 +13,7 @@ from scipy.special import expit
 
 from bayescr.likelihoods.arrays import Bools, Floats, Ints, sum_by
 from bayescr.likelihoods.base import Cone, Tally
-from bayescr.likelihoods.responses import expectations, limits
+from bayescr.likelihoods.responses import expectations, recession
 from bayescr.likelihoods.responses.base import Log, Response
 from bayescr.likelihoods.responses.simulation import draw_losses, draw_profiles
 from bayescr.likelihoods.rows import Sample
@@ -189,14 +189,14 @@ class Bernoulli(Response):
         """For rows of one profile each."""
         if not self.is_concave:
             return None
-        return limits.cone(loadings.swapaxes(0, 1), tally.captures[0].T > 0, self._offsets())
+        return recession.cone(loadings.swapaxes(0, 1), tally.captures[0].T > 0, self._offsets())
 
     def limit(self, drift: Floats, tally: Captured) -> Self:
-        return replace(self, offset=limits.limiting_offset(drift.T, self._offsets()).T)
+        return replace(self, offset=recession.limiting_offset(drift.T, self._offsets()).T)
 
     def free_outcomes(self, rows: Ints) -> float | None:
         offset = np.zeros((len(rows), self.lists)) if self.offset is None else self.offset[rows]
-        return limits.free_profiles(offset.T) if self.loss is None else None
+        return recession.free_profiles(offset.T) if self.loss is None else None
 
     def graph_data(self, tally: Captured) -> dict[str, Floats]:
         counts = {"captures": tally.captures, "marked": tally.marked, "gone": tally.gone}

@@ -22,7 +22,7 @@ from bayescr.likelihoods.base import (
     Likelihood,
     Tally,
 )
-from bayescr.likelihoods.responses import expectations, limits
+from bayescr.likelihoods.responses import expectations, recession
 from bayescr.likelihoods.responses.bernoulli import Bernoulli, seen_earlier
 from bayescr.likelihoods.responses.simulation import draw_profiles
 from bayescr.likelihoods.rows import Cells, Sample
@@ -345,11 +345,11 @@ class UnitLikelihood(Likelihood):
     def cone(self) -> Cone | None:
         if self.behavior:  # not an exponential family
             return None
-        return limits.cone(self.covariates.T @ self.loadings, self.profile, self.offset)
+        return recession.cone(self.covariates.T @ self.loadings, self.profile, self.offset)
 
     def limit(self, direction: Floats) -> Self:
         drift = (self.loadings @ direction) @ self.covariates
-        return replace(self, offset=limits.limiting_offset(drift, self.offset))
+        return replace(self, offset=recession.limiting_offset(drift, self.offset))
 
     @cached_property
     def saturated(self) -> tuple[float, float]:
@@ -362,7 +362,7 @@ class UnitLikelihood(Likelihood):
         weights = self._powered(self.weights)
         in_record, in_pattern = np.bincount(record, weights), np.bincount(pattern, weights)
         saturated = xlogy(in_record, in_record).sum() - xlogy(in_pattern, in_pattern).sum()
-        return float(saturated), limits.free_profiles(offset[:, first])
+        return float(saturated), recession.free_profiles(offset[:, first])
 
     def graph_data(self) -> dict[str, Floats]:
         tally = self.tally

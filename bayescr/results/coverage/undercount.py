@@ -12,7 +12,7 @@ from bayescr.data.columns import Names, as_names
 from bayescr.errors import check_level
 from bayescr.likelihoods.arrays import Floats
 from bayescr.likelihoods.views import SurveyView
-from bayescr.results import left_out
+from bayescr.results import omitted_covariates
 from bayescr.results.result import Result
 from bayescr.results.summary import Section, number, percent
 from bayescr.spec.grouping import Grouping
@@ -28,10 +28,10 @@ class Undercounted(Result):
         return survey
 
     def _check_omitted(self, grouping: Grouping, by: Sequence[str]) -> None:
-        left_out.check_untestable(self.spec, by)
+        omitted_covariates.check_untestable(self.spec, by)
 
     def _check_total(self, column: str) -> None:
-        left_out.check_untestable(self.spec, [column])
+        omitted_covariates.check_untestable(self.spec, [column])
 
     @abstractmethod
     def _enumerated(self, grouping: Grouping, level: float) -> tuple[Floats, Floats]:

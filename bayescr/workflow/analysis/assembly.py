@@ -9,8 +9,8 @@ from bayescr.errors import BayescrError, EstimationError
 from bayescr.families.model import Model
 from bayescr.families.recommended import recommended
 from bayescr.notices import Notice
-from bayescr.results.derived.methods import SizeResult
 from bayescr.results.result import Result
+from bayescr.results.sizes.size_result import SizeResult
 from bayescr.workflow.analysis.findings import Findings
 from bayescr.workflow.analysis.imputation import Copies
 

@@ -12,16 +12,16 @@ from bayescr.data import Captures
 from bayescr.data.columns import TOTAL, Names
 from bayescr.errors import BayescrWarning, DataError
 from bayescr.notices import Notice, notice_of
-from bayescr.results import unseen
+from bayescr.results import assumptions
 from bayescr.results.coverage.undercount import Undercounted, written_undercount
-from bayescr.results.derived.listed import FromLists
-from bayescr.results.derived.methods import SizeResult
 from bayescr.results.intervals import BOOTSTRAPS
 from bayescr.results.point import PointFit
 from bayescr.results.posterior import Posterior
 from bayescr.results.result import Result
+from bayescr.results.sizes.listed import FromLists
+from bayescr.results.sizes.size_result import SizeResult
 from bayescr.results.summary import Section, interval_name, number, percent, written_shares
-from bayescr.workflow.many.result import ManyFits
+from bayescr.workflow.many.many_fits import ManyFits
 
 
 def written(table: pd.DataFrame, decimals: int = 1, level: float | None = None) -> pd.DataFrame:
@@ -337,7 +337,7 @@ class Findings:
         # A pool has the prior on ξ of its copies. Anything else would be of the first copy alone.
         if fit is None or (self.pool is not None and fit.on_ratio is None):
             return []
-        return unseen.sections(fit, self.total, self.level)
+        return assumptions.sections(fit, self.total, self.level)
 
     @property
     def _decimals(self) -> int:

@@ -11,8 +11,8 @@ from bayescr.errors import BayescrWarning, EstimationError
 from bayescr.families.model import Model
 from bayescr.notices import announce
 from bayescr.spec.specification import Specification
-from bayescr.workflow.many.entry import fit_many
-from bayescr.workflow.many.result import ManyFits
+from bayescr.workflow.many.fit_many import fit_many
+from bayescr.workflow.many.many_fits import ManyFits
 
 
 @dataclass(frozen=True, eq=False)

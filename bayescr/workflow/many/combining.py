@@ -10,12 +10,12 @@ from scipy import sparse
 from bayescr.data.columns import TOTAL, Names
 from bayescr.errors import DataError
 from bayescr.inference.seeds import stream
-from bayescr.inference.size import summing
+from bayescr.inference.size import aggregation_bias
 from bayescr.likelihoods.arrays import Floats, Ints
-from bayescr.results.derived.combined import between_copies, combined_columns
-from bayescr.results.derived.forms import Draws, Estimates, Form, form_of
-from bayescr.results.derived.joint import Drawn, Fitted, GroupSizes, Moments, Weights
 from bayescr.results.posterior import Posterior, describe_draws
+from bayescr.results.sizes.combined import between_copies, combined_columns
+from bayescr.results.sizes.forms import Draws, Estimates, Form, form_of
+from bayescr.results.sizes.group_sizes import Drawn, Fitted, GroupSizes, Moments, Weights
 from bayescr.results.views import ranges
 
 
@@ -129,7 +129,7 @@ def drifts(results: Sequence[Any]) -> bool:
             parts.append((missed, (missed * np.log(high / low) / 2) ** 2))
         elif result.spec.estimator != "chapman":
             parts.append((result.by_stratum.estimate[-1], result.by_stratum.parameter[-1]))
-    return summing.of_parts(*np.reshape(parts, (-1, 2)).T).is_material
+    return aggregation_bias.of_parts(*np.reshape(parts, (-1, 2)).T).is_material
 
 
 def combined_draws(posteriors: Sequence[Any], pooled: bool, by: Names) -> pd.DataFrame:

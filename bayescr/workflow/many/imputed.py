@@ -10,8 +10,8 @@ from bayescr.families.model import Model
 from bayescr.inference.seeds import seed_of
 from bayescr.results.result import Result
 from bayescr.workflow.many.copies import completed_copies
-from bayescr.workflow.many.entry import check_fitting, fit_many
-from bayescr.workflow.many.result import ManyFits
+from bayescr.workflow.many.fit_many import check_fitting, fit_many
+from bayescr.workflow.many.many_fits import ManyFits
 
 _NOT_HERE = {
     "by": "For sizes by group, call population_size(by=...) on the result.",

@@ -17,7 +17,7 @@ from bayescr.workflow.checks.predictive import predictive_check
 from bayescr.workflow.report.page import Block, Blocks, Subject, figure, missing, table, text
 from bayescr.workflow.search import ModelAverage, Search, search
 from bayescr.workflow.sensitivity.dependence import dependence_sensitivity
-from bayescr.workflow.sensitivity.priors import prior_sensitivity
+from bayescr.workflow.sensitivity.prior_sensitivity import prior_sensitivity
 
 _DOUBTFUL = 0.05
 _MODELS_SHOWN, _MODELS_BESIDE = 10, 3

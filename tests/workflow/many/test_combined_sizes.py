@@ -12,7 +12,7 @@ from scipy import stats
 from support import quietly, table, total
 
 import bayescr as bcr
-from bayescr.results.derived import forms
+from bayescr.results.sizes import forms
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescr.BayescrWarning")
 ON_RATIO = {"dependence": bcr.Prior("LogNormal", mu=0.2, sigma=0.4)}

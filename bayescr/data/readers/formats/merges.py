@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayescr.data.coding import OFF, ON, Coding
 from bayescr.data.columns import fold
-from bayescr.data.readers.formats.unseen import Span
+from bayescr.data.readers.formats.unreadable_cells import Span
 from bayescr.data.readers.source import Request
 from bayescr.errors import DataError
 

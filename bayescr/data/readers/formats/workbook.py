@@ -15,7 +15,7 @@ from bayescr.data.columns import as_text, fold
 from bayescr.data.readers.cells import integers_if_whole, trim_cells
 from bayescr.data.readers.formats.archive import check_archive, without_huge_dates
 from bayescr.data.readers.formats.merges import Grid, fill_body, fill_head
-from bayescr.data.readers.formats.unseen import Span, Unseen, find_unseen
+from bayescr.data.readers.formats.unreadable_cells import Span, Unseen, find_unseen
 from bayescr.data.readers.header import (
     SAMPLE_ROWS,
     count_wanted,

@@ -13,7 +13,7 @@ from support import assert_follows, quietly
 import bayescr as bcr
 from bayescr.fitting.engine import engine_of
 from bayescr.fitting.point import posterior_target
-from bayescr.inference.sampling import apart
+from bayescr.inference.sampling import per_stratum
 from bayescr.inference.size import missed
 from bayescr.likelihoods.table import TableLikelihood
 
@@ -129,7 +129,7 @@ def test_the_posterior_is_the_direct_sum(shapes):
     priors = {x: bcr.Prior("Beta", alpha=a, beta=b) for x, (a, b) in zip("ab", shapes, strict=True)}
     model = bcr.DualSystem(two_lists(counts), priors=priors)
     # Firm priors leave the smallest strata to importance sampling.
-    exact = apart.is_exact(posterior_target(model.spec))
+    exact = per_stratum.is_exact(posterior_target(model.spec))
     assert exact.all() if shapes[0] == shapes[1] else 0 < exact.sum() < len(counts)
     with quietly():
         posterior = model.sample(2500, method="importance", random_seed=0)

@@ -11,8 +11,8 @@ from scipy import sparse
 from bayescr.errors import DataError
 from bayescr.likelihoods.arrays import Floats
 from bayescr.priors import Prior
-from bayescr.results.derived.combined import between_copies, combined_columns
-from bayescr.results.derived.joint import (
+from bayescr.results.sizes.combined import between_copies, combined_columns
+from bayescr.results.sizes.group_sizes import (
     Columns,
     Drawn,
     Fitted,

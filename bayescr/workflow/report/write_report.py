@@ -12,9 +12,9 @@ from bayescr.data import Captures
 from bayescr.data.columns import Names
 from bayescr.errors import DataError, check_level
 from bayescr.inference.seeds import seed_of
-from bayescr.results.derived.methods import SizeResult
 from bayescr.results.point import PointFit
 from bayescr.results.posterior import Posterior
+from bayescr.results.sizes.size_result import SizeResult
 from bayescr.saving.paths import Location, check_writable, write_file
 from bayescr.workflow.analysis.assembly import Analysis, analyse
 from bayescr.workflow.analysis.findings import Asked, data_of

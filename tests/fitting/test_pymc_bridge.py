@@ -17,7 +17,7 @@ from support import assert_follows, assert_same_distribution, exact_posterior, q
 
 import bayescr as bcr
 from bayescr import Prior
-from bayescr.inference.sampling.handover.model import LOG_LIKELIHOOD
+from bayescr.inference.pymc_model.graph import LOG_LIKELIHOOD
 from bayescr.inference.size.prior import Tilt
 from bayescr.inference.size.rate_prior import RatePrior
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit
 
 import bayescr as bcr
-from bayescr.inference import thinning
+from bayescr.inference import subsampling
 from bayescr.inference.sampling import importance
 from bayescr.inference.size import missed
 
@@ -27,24 +27,26 @@ def data():
 @pytest.fixture
 def verdicts(monkeypatch):
     """Of each check of the moments. These rows count as too many to draw one by one."""
-    found, check = [], thinning.Probes.accept_moments
+    found, check = [], subsampling.Probes.accept_moments
     monkeypatch.setattr(missed, "EXACT_UP_TO", 0)
     monkeypatch.setattr(
-        thinning.Probes, "accept_moments", lambda *given: found.append(check(*given)) or found[-1]
+        subsampling.Probes,
+        "accept_moments",
+        lambda *given: found.append(check(*given)) or found[-1],
     )
     return found
 
 
 def without_the_rare(monkeypatch):
     """Makes the sample of rows a bad one, which holds none of the rare kind."""
-    chosen = thinning.chosen
+    chosen = subsampling.chosen
 
     def common(likelihood, centre, covariance, rows, counts):
         kept, counts = chosen(likelihood, centre, covariance, rows, counts)
         kind = likelihood.covariates[1, rows[kept]]
         return kept[kind < 0.5], counts[kind < 0.5]
 
-    monkeypatch.setattr(thinning, "chosen", common)
+    monkeypatch.setattr(subsampling, "chosen", common)
 
 
 def sample(data, **options):

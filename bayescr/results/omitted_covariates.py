@@ -6,7 +6,7 @@ import numpy as np
 
 from bayescr.data.columns import find_column
 from bayescr.errors import listing
-from bayescr.inference.misfit import groups_differ
+from bayescr.inference.goodness_of_fit import groups_differ
 from bayescr.likelihoods.arrays import Floats
 from bayescr.likelihoods.base import Likelihood
 from bayescr.notices import warn

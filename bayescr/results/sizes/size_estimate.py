@@ -12,11 +12,11 @@ from bayescr.data.columns import TOTAL, Names, as_names, group_rows
 from bayescr.errors import DataError, check_level, listing
 from bayescr.likelihoods.arrays import Floats
 from bayescr.notices import Notice
-from bayescr.results.derived import given, tables
-from bayescr.results.derived.forms import Draws, Estimates, Form, Quoted
-from bayescr.results.derived.held import Held
-from bayescr.results.derived.joint import GroupSizes
-from bayescr.results.derived.methods import SizeResult
+from bayescr.results.sizes import given, rate_tables
+from bayescr.results.sizes.forms import Draws, Estimates, Form, Quoted
+from bayescr.results.sizes.group_sizes import GroupSizes
+from bayescr.results.sizes.held import Held
+from bayescr.results.sizes.size_result import SizeResult
 from bayescr.results.summary import Section, Summary
 
 _FIGURES = ["estimate", "se", "lower", "upper"]
@@ -271,7 +271,7 @@ class SizeEstimate(SizeResult):
 
     def _rows(self, by: Sequence[str]) -> tuple[pd.Index, Form]:
         labels, parts = self._divided(by)
-        index, weights = tables.with_sum(labels)
+        index, weights = rate_tables.with_sum(labels)
         return index, self._kept.form.summed(weights @ parts)
 
     def _group_sizes(self, by: Sequence[str]) -> GroupSizes:
@@ -287,7 +287,7 @@ class SizeEstimate(SizeResult):
             observed[-1] = np.nan
         if not (form.excess.any() or (observed % 1).any()):
             observed = observed.astype(np.int64)
-        return tables.table_of(observed, form.columns(level), index, level=level)
+        return rate_tables.table_of(observed, form.columns(level), index, level=level)
 
     def _total_draws(self) -> Floats | None:
         return self.size_draws()[TOTAL].to_numpy() if isinstance(self._kept.form, Draws) else None

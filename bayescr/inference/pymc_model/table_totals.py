@@ -38,7 +38,7 @@ def add_table(table: TableView, shares: Any, odds: Any, ratio: Any, on_size: Pri
     import pytensor
     import pytensor.tensor as pt
 
-    from bayescr.inference.sampling.handover.custom import custom
+    from bayescr.inference.pymc_model.custom import custom
 
     stratum, observed = np.nonzero(table.observable)[0], table.counts.sum(axis=1)
 

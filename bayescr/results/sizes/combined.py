@@ -8,7 +8,7 @@ from bayescr.inference.size import dependence
 from bayescr.likelihoods.arrays import Floats
 from bayescr.likelihoods.rows import Missed
 from bayescr.priors import Prior
-from bayescr.results.derived.joint import Columns
+from bayescr.results.sizes.group_sizes import Columns
 
 
 def between_copies(estimates: Floats) -> Floats:

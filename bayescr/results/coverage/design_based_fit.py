@@ -16,8 +16,8 @@ from bayescr.inference.size.clusters import census_totals, degrees_of_freedom
 from bayescr.likelihoods.arrays import Floats
 from bayescr.likelihoods.rows import Cells
 from bayescr.results.coverage.undercount import Undercounted
-from bayescr.results.derived.joint import Columns, GroupSizes, Weights
 from bayescr.results.point import PointFit
+from bayescr.results.sizes.group_sizes import Columns, GroupSizes, Weights
 from bayescr.spec.grouping import Grouping
 
 _NUDGE = 1e-6

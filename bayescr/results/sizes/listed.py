@@ -13,9 +13,9 @@ from bayescr.data import Captures
 from bayescr.data.columns import TOTAL, Names, as_names, find_column, group_rows
 from bayescr.errors import check_level
 from bayescr.likelihoods.arrays import Floats, sum_by, with_total
-from bayescr.results.derived import tables
-from bayescr.results.derived.joint import GroupSizes
-from bayescr.results.derived.methods import SizeResult
+from bayescr.results.sizes import rate_tables
+from bayescr.results.sizes.group_sizes import GroupSizes
+from bayescr.results.sizes.size_result import SizeResult
 from bayescr.results.summary import Section, written_shares
 
 
@@ -97,7 +97,7 @@ class FromLists(SizeResult):
                 known[where.tobytes()] = self._sizes_for(name, level, columns, interval)
             return whole() if where.all() else known[where.tobytes()]
 
-        return tables.completeness(listed, sizes, level)
+        return rate_tables.completeness(listed, sizes, level)
 
 
 def operating(data: Captures, name: str) -> Any:

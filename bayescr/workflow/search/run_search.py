@@ -12,7 +12,7 @@ from bayescr.errors import DataError, check_choice, check_count, check_level
 from bayescr.families.loglinear import HETEROGENEITIES
 from bayescr.families.model import Priors, idle_lists, observed_rows
 from bayescr.inference.seeds import seed_of
-from bayescr.workflow.search.result import Search
+from bayescr.workflow.search.search_result import Search
 from bayescr.workflow.search.selection import Rule
 from bayescr.workflow.search.spaces.base import Space
 from bayescr.workflow.search.spaces.loglinear import LogLinearSpace

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from bayescr.data.columns import Names, as_names
 from bayescr.errors import DataError, check_choice, check_level
-from bayescr.workflow.classical import inputs, table
+from bayescr.workflow.classical import estimate_table, inputs
 from bayescr.workflow.classical.tallies import Tallies
 
 type Column = str | ArrayLike | None
@@ -169,4 +169,4 @@ def of_tallies(data: Tallies, level: float, pairs: bool | None) -> pd.DataFrame:
         raise DataError(
             f"Only histories have pairs of lists, and not {data.kind}. Leave out pairs=."
         )
-    return table.build(data, level, None if pairs is None else bool(pairs))
+    return estimate_table.build(data, level, None if pairs is None else bool(pairs))

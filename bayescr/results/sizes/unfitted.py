@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayescr.data.columns import find_column
-from bayescr.results.derived.joint import Drawn
-from bayescr.results.derived.methods import SizeResult
+from bayescr.results.sizes.group_sizes import Drawn
+from bayescr.results.sizes.size_result import SizeResult
 from bayescr.spec.specification import Specification
 
 

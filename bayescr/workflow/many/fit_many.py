@@ -17,7 +17,7 @@ from bayescr.notices import warn
 from bayescr.results.posterior import Posterior
 from bayescr.results.result import Result
 from bayescr.workflow.jobs import raise_if_all_broken, run_jobs
-from bayescr.workflow.many.result import POOLED, ManyFits
+from bayescr.workflow.many.many_fits import POOLED, ManyFits
 from bayescr.workflow.refits import POINT_METHODS
 
 type Several[T] = Mapping[Any, T] | Iterable[T] | None

@@ -14,7 +14,7 @@ from scipy.special import expit, log_expit
 from bayescr.errors import DataError
 from bayescr.likelihoods.arrays import CERTAIN, Bools, Floats, Ints
 from bayescr.likelihoods.base import Cone
-from bayescr.likelihoods.responses import counts, limits
+from bayescr.likelihoods.responses import counts, recession
 from bayescr.likelihoods.responses.base import Log
 from bayescr.likelihoods.responses.counts import Counted, of_one_predictor
 
@@ -78,7 +78,7 @@ class OnceOrTwice(counts.Counts):
         return Cone(design[:0], at_least, -design[self.hiding], np.flatnonzero(self.hiding))
 
     def limit(self, drift: Floats, tally: Counted) -> Self:
-        return replace(self, offset=limits.limiting_offset(drift[:, 0], self.offset))
+        return replace(self, offset=recession.limiting_offset(drift[:, 0], self.offset))
 
     def graph_data(self, tally: Counted) -> dict[str, Floats]:
         twice = (tally.total - tally.sizes)[0] * self.fitted

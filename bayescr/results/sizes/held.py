@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayescr.data.columns import group_rows
 from bayescr.notices import Notice
-from bayescr.results.derived.forms import FORMS, Form
+from bayescr.results.sizes.forms import FORMS, Form
 from bayescr.results.summary import Section
 
 

@@ -10,9 +10,9 @@ from scipy import sparse
 from bayescr.data.columns import Names, as_names, fold
 from bayescr.errors import DataError, listing
 from bayescr.likelihoods.arrays import Floats
-from bayescr.results.derived import tables
-from bayescr.results.derived.joint import GroupSizes
-from bayescr.results.derived.tables import Labelled, Numbers
+from bayescr.results.sizes import rate_tables
+from bayescr.results.sizes.group_sizes import GroupSizes
+from bayescr.results.sizes.rate_tables import Labelled, Numbers
 
 
 def columns_of(result: Any, by: Names, denominator: Labelled | float) -> list[str]:
@@ -34,8 +34,8 @@ def standardised(
     people = people.arranged(whole, frame.columns)
     if not bands and people.values.index.nlevels == len(whole):
         levels = (people.values.index.unique(at) for at in range(len(whole)))
-        wanted = set(map(tables.text_of, weights.values.index))
-        shared = [len(wanted & set(map(tables.text_of, level))) for level in levels]
+        wanted = set(map(rate_tables.text_of, weights.values.index))
+        shared = [len(wanted & set(map(rate_tables.text_of, level))) for level in levels]
         bands = [whole[-1 - int(np.argmax(shared[::-1]))]]
     if weights.values.index.nlevels > len(bands):
         bands = whole[-weights.values.index.nlevels :]
@@ -51,7 +51,7 @@ def standardised(
         named = Labelled(people.option, people.values.rename_axis(whole))
         people = named.arranged([*groups, *bands], ())
     joint, weights = result._checked([*groups, *bands]), weights.arranged(bands, frame.columns)
-    return joint, *tables.standardising(joint, [*groups, *bands], len(groups), people, weights)
+    return joint, *rate_tables.standardising(joint, [*groups, *bands], len(groups), people, weights)
 
 
 def arranged(result: Any, people: Labelled | float, columns: Sequence[str]) -> Labelled | float:
@@ -61,7 +61,7 @@ def arranged(result: Any, people: Labelled | float, columns: Sequence[str]) -> L
 
 def denominator_of(given: Numbers) -> Labelled | float:
     if pd.api.types.is_scalar(given):
-        return tables.check_positive("denominator", given)
+        return rate_tables.check_positive("denominator", given)
     return Labelled.of("denominator", given)
 
 

@@ -14,12 +14,12 @@ from bayescr.errors import DataError, EstimationError, listing
 from bayescr.fitting.advice.standard import POOLING, SMALL_PARTS
 from bayescr.likelihoods.arrays import Floats
 from bayescr.notices import Notice, texts
-from bayescr.results.derived import tables
-from bayescr.results.derived.held import Held, groups_of
-from bayescr.results.derived.joint import GroupSizes
-from bayescr.results.derived.listed import FromLists, operating
 from bayescr.results.posterior import Posterior
 from bayescr.results.result import Result
+from bayescr.results.sizes import rate_tables
+from bayescr.results.sizes.group_sizes import GroupSizes
+from bayescr.results.sizes.held import Held, groups_of
+from bayescr.results.sizes.listed import FromLists, operating
 from bayescr.results.summary import Section
 from bayescr.workflow.jobs import Outcome
 from bayescr.workflow.many import combining
@@ -231,7 +231,7 @@ class ManyFits(FromLists):
             ]
         )
         found = joint.sums(weights, level)
-        return tables.table_of(weights @ joint.observed, found, pd.Index(labels, dtype=object))
+        return rate_tables.table_of(weights @ joint.observed, found, pd.Index(labels, dtype=object))
 
     def without_failed(self) -> Self:
         """The same fits, combined over the jobs that have a result. The table says so."""

@@ -10,10 +10,10 @@ from bayescr.errors import DataError
 from bayescr.fitting.advice.standard import advice_of
 from bayescr.fitting.assembly import allows_for_segments, assemble
 from bayescr.fitting.sampling import posterior_and_start
+from bayescr.inference.pymc_model import graph as plain_model
+from bayescr.inference.pymc_model.added_terms import evidence_in
+from bayescr.inference.pymc_model.table_totals import TOTAL, table_of
 from bayescr.inference.sampling.draws import Draws
-from bayescr.inference.sampling.handover import model as plain_model
-from bayescr.inference.sampling.handover.added_terms import evidence_in
-from bayescr.inference.sampling.handover.table import TOTAL, table_of
 from bayescr.inference.seeds import seed_of, stream
 from bayescr.inference.size.missed import MissedUnits, Units, poisson
 from bayescr.inference.size.prior import Tilt

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayescr.inference.priors.joint import CoefficientPriors
-from bayescr.inference.sampling.handover.table import TOTAL, add_table, flat, table_of
+from bayescr.inference.pymc_model.table_totals import TOTAL, add_table, flat, table_of
 from bayescr.inference.size.prior import SizePrior
 from bayescr.inference.target import Target
 from bayescr.likelihoods.arrays import Floats

@@ -19,7 +19,7 @@ from bayescr.limits import check_size
 from bayescr.notices import warn
 from bayescr.results.result import Result
 from bayescr.workflow.jobs import Outcome, attempt, raise_if_all_broken, run_jobs, seeds
-from bayescr.workflow.study.result import ESTIMATES, Study
+from bayescr.workflow.study.study_result import ESTIMATES, Study
 
 type Estimators = Mapping[Any, Callable[..., Model | Result | pd.DataFrame]]
 

@@ -12,18 +12,18 @@ from bayescr.data.columns import TOTAL, Names, as_names, find_column
 from bayescr.errors import DataError, check_level, listing
 from bayescr.likelihoods.arrays import Floats
 from bayescr.notices import Notice, texts
-from bayescr.results.derived import tables
-from bayescr.results.derived.denominators import (
+from bayescr.results.sizes import rate_tables
+from bayescr.results.sizes.denominators import (
     arranged,
     columns_of,
     denominator_of,
     of_two,
     standardised,
 )
-from bayescr.results.derived.forms import form_of
-from bayescr.results.derived.held import Held, groups_of
-from bayescr.results.derived.joint import Drawn, GroupSizes
-from bayescr.results.derived.tables import Labelled, Numbers
+from bayescr.results.sizes.forms import form_of
+from bayescr.results.sizes.group_sizes import Drawn, GroupSizes
+from bayescr.results.sizes.held import Held, groups_of
+from bayescr.results.sizes.rate_tables import Labelled, Numbers
 from bayescr.results.summary import Section, Summary, by_group, headline
 from bayescr.saving.paths import Location
 
@@ -140,17 +140,17 @@ class SizeResult(ABC):
             The columns of `population_size`, as rates.
         """
         check_level(level)
-        per, people = tables.check_positive("per", per), denominator_of(denominator)
+        per, people = rate_tables.check_positive("per", per), denominator_of(denominator)
         if standard is None:
             columns = columns_of(self, by, people)
             people = arranged(self, people, columns)
-            table = tables.divided(self._sizes(level, columns, interval), people, columns, per)
+            table = rate_tables.divided(self._sizes(level, columns, interval), people, columns, per)
             return table[:-1] if self._has_own_total and isinstance(people, Labelled) else table
         if interval:
             raise DataError(f"{min(interval)}= does not apply to standardised rates. Leave it out.")
         joint, index, weights = standardised(self, by, people, standard)
         found = joint.sums(per * weights, level)
-        return tables.table_of(joint.known(per * weights), found, index, level=level, per=per)
+        return rate_tables.table_of(joint.known(per * weights), found, index, level=level, per=per)
 
     def contrast(
         self,
@@ -192,7 +192,9 @@ class SizeResult(ABC):
             raise DataError("per= and standard= are for rates. Give denominator= too.")
         people = 1.0 if denominator is None else denominator_of(denominator)
         per = (
-            1 if denominator is None else tables.check_positive("per", 1e5 if per is None else per)
+            1
+            if denominator is None
+            else rate_tables.check_positive("per", 1e5 if per is None else per)
         )
         columns = columns_of(self, by, people)
         if standard is None:
@@ -201,7 +203,7 @@ class SizeResult(ABC):
         else:
             joint, index, rows = standardised(self, by, people, standard)
         at = [
-            tables.position(index, label, listing(columns) or "these data")
+            rate_tables.position(index, label, listing(columns) or "these data")
             for label in (first, second)
         ]
         if at[0] == at[1]:
@@ -214,7 +216,7 @@ class SizeResult(ABC):
                 joint.contrast(per * weights, level),
             )
         unit = {} if denominator is None else {"per": per}
-        return tables.table_of(
+        return rate_tables.table_of(
             observed, found, pd.Index(["ratio", "difference"]), level=level, **unit
         )
 
@@ -326,7 +328,7 @@ class SizeResult(ABC):
 
     def _sizes(self, level: float, by: Sequence[str], interval: dict[str, Any]) -> pd.DataFrame:
         self._refuse(interval)
-        return tables.of_sizes(self._checked([self._column(x) for x in by]), level)
+        return rate_tables.of_sizes(self._checked([self._column(x) for x in by]), level)
 
     def _refuse(self, interval: dict[str, Any]) -> None:
         if given := [name for name, value in interval.items() if value is not None]:

@@ -13,7 +13,7 @@ from scipy import sparse
 from bayescr.data.columns import TOTAL, as_numbers, fold
 from bayescr.errors import DataError, listing
 from bayescr.likelihoods.arrays import Floats, Ints
-from bayescr.results.derived.joint import GroupSizes
+from bayescr.results.sizes.group_sizes import GroupSizes
 
 type Numbers = float | Mapping[Any, float] | pd.Series | pd.DataFrame
 

@@ -12,7 +12,7 @@ from support import CASES, quietly, real_data, total
 import bayescr as bcr
 from bayescr import Prior
 from bayescr.cli import main
-from bayescr.inference import misfit
+from bayescr.inference import goodness_of_fit
 from bayescr.inference.target import Target
 
 WAYS = {
@@ -118,7 +118,7 @@ def test_a_right_model_is_seldom_said_not_to_fit(setting):
     for seed in range(150):
         likelihood = build(simulate(size, np.random.default_rng(seed))).spec.likelihood
         best = Target(likelihood).maximize(likelihood.start()[None])
-        alarms += bool(misfit.contradictions(likelihood, best.point[0], best.free[0]))
+        alarms += bool(goodness_of_fit.contradictions(likelihood, best.point[0], best.free[0]))
     assert alarms <= binom.isf(1e-4, 150, 0.01)
 
 
