@@ -80,12 +80,12 @@ def drop_lists(
     pooled = _pool(table, lists, pools, lost, advice)
     seen = np.asarray(pooled.on_list.any(axis=1))
     kept = select_rows(pooled, seen)
-    unseen = ~seen & (most > 0)
+    on_no_list = ~seen & (most > 0)
     outcome = _all_kept(lost)
-    if unseen.any():
+    if on_no_list.any():
         outcome = (
-            f"{units_between(table.counts[unseen].sum(), most[unseen].sum())} on no other list "
-            f"({name_rows(table.frame, unseen)}) no longer counted as observed"
+            f"{units_between(table.counts[on_no_list].sum(), most[on_no_list].sum())} on no other "
+            f"list ({name_rows(table.frame, on_no_list)}) no longer counted as observed"
         )
     notes = [f"Dropped {listing(dropped)}: {outcome}."]
     if len(emptied := table.stratum_labels.difference(kept.stratum_labels, sort=False)):

@@ -125,14 +125,16 @@ def list_column(
     return on.astype(np.int64) if operated.all() else np.where(operated[codes], on, np.nan)
 
 
-def _refuse_unseen(frame: pd.DataFrame, marks: dict[str, Marks], unseen: NDArray[np.bool_]) -> None:
-    if not unseen.any():
+def _refuse_unseen(
+    frame: pd.DataFrame, marks: dict[str, Marks], on_no_list: NDArray[np.bool_]
+) -> None:
+    if not on_no_list.any():
         return
     blanks = [
-        name for name, (_, blank) in marks.items() if blank is not None and blank[unseen].any()
+        name for name, (_, blank) in marks.items() if blank is not None and blank[on_no_list].any()
     ]
     raise DataError(
-        f"There are units on no list (none of {listing(marks)}) in {name_rows(frame, unseen)}. "
+        f"There are units on no list (none of {listing(marks)}) in {name_rows(frame, on_no_list)}. "
         + f"Check whether a mark is missing from the blanks in {listing(blanks)}. " * bool(blanks)
         + "Only observed units belong in the data: remove those rows, or name every list in "
         "lists=. To leave a list out, read them all and call drop_lists.",

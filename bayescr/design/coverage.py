@@ -40,7 +40,7 @@ class Sampled:
     weight: Floats
     outcomes: Mapping[int, tuple[Floats, Floats]]  # by list: how many were tried, and succeeded
     cluster: Ints | None
-    layer: Ints
+    design_stratum: Ints
 
     @classmethod
     def read(
@@ -61,21 +61,23 @@ class Sampled:
                     "Correct it, or remove the rows that are not part of the sample."
                 )
         outcomes = {s: _outcomes(frame, *pair, s) for s, pair in pairs.items()}
-        layer, labels = group_rows(frame, [find_column(frame, x) for x in design_strata])
+        design_stratum, labels = group_rows(frame, [find_column(frame, x) for x in design_strata])
         if not cluster:
-            _require_two([np.bincount(layer, x[0]) for x in outcomes.values()], labels, "person")
-            return cls(frame, weights, outcomes, None, layer)
+            _require_two(
+                [np.bincount(design_stratum, x[0]) for x in outcomes.values()], labels, "person"
+            )
+            return cls(frame, weights, outcomes, None, design_stratum)
         codes, names = group_rows(frame, [find_column(frame, x) for x in cluster])
         if TOTAL in map(fold, names):
             raise DataError(f"A cluster of {listing(cluster)} is a total. Remove that row.")
-        spread = pd.Series(layer).groupby(codes)
+        spread = pd.Series(design_stratum).groupby(codes)
         if (split := (spread.nunique() > 1).to_numpy()).any():
             raise DataError(
                 f"Cluster {listing(names[split])} lies in several design strata. Correct that; or "
                 f"if each stratum numbers its own, give cluster={[*design_strata, *cluster]}."
             )
         _require_two([np.bincount(spread.first())], labels, "cluster")
-        return cls(frame, weights, outcomes, codes, layer)
+        return cls(frame, weights, outcomes, codes, design_stratum)
 
     def check_groups(self, census: pd.DataFrame, names: Sequence[str]) -> list[str]:
         """Each group must be in the census and in every sample. Returns any doubts."""
@@ -254,8 +256,8 @@ def _clusters(sample: Sampled, entries: pd.DataFrame) -> dict[str, Any]:
     at, number, weight = (entries[x].to_numpy() for x in ("at", "n", "weight"))
     if sample.cluster is not None:
         cluster, amount = sample.cluster[at], number * weight
-        layer = sample.layer[np.unique(sample.cluster, return_index=True)[1]]
-        copies = np.ones(len(layer))
+        design_stratum = sample.design_stratum[np.unique(sample.cluster, return_index=True)[1]]
+        copies = np.ones(len(design_stratum))
     else:
         # Like people are copies of one cluster; one whose outcome is a chance has two entries.
         single = (entries["tried"] == 1).to_numpy()
@@ -263,15 +265,15 @@ def _clusters(sample: Sampled, entries: pd.DataFrame) -> dict[str, Any]:
         _, first, cluster = np.unique(kinds, axis=1, return_index=True, return_inverse=True)
         amount, copies = np.where(single, number, 1) * weight, np.where(single, 1, number)[first]
         # The two samples are taken to be drawn apart.
-        layer = np.unique(
-            (2 * sample.layer[at] + entries["list"]).iloc[first], return_inverse=True
+        design_stratum = np.unique(
+            (2 * sample.design_stratum[at] + entries["list"]).iloc[first], return_inverse=True
         )[1]
     return {
         "entry_row": entries["row"].to_numpy(),
         "entry_cluster": cluster,
         "amount": amount,
         "square": number * weight**2,
-        "layer": layer,
+        "design_stratum": design_stratum,
         "copies": copies,
         "clustered": sample.cluster is not None,
     }

@@ -28,7 +28,7 @@ class Survey:
     known: Floats | None  # the sampling rate or selection probability
     ratio: Floats | None
     cluster: Ints  # the segment; −1 for a unit that is resampled singly
-    layer: Ints  # the design stratum
+    design_stratum: Ints  # the design stratum
     labels: pd.Index  # of the design strata
 
     @classmethod
@@ -56,15 +56,19 @@ class Survey:
         certain = np.zeros(len(frame), bool)
         if must is not None:
             certain = _must_cases(frame, columns["must"], data.on_list[:, 1 - area])
-        layer, cluster = np.zeros(len(frame), np.intp), np.full(len(frame), -1)
+        design_stratum, cluster = np.zeros(len(frame), np.intp), np.full(len(frame), -1)
         labels = pd.Index([TOTAL])
         if "design_strata" in columns:
-            layer[~certain], labels = group_rows(frame[~certain], [columns["design_strata"]])
+            design_stratum[~certain], labels = group_rows(
+                frame[~certain], [columns["design_strata"]]
+            )
 
         known = weights = None
         if rates is not None:
             known = _shares(frame, columns["rates"], ~certain, allow_one=False)
-            varies = pd.Series(known[~certain]).groupby(layer[~certain]).agg(np.ptp) > 1e-12
+            varies = (
+                pd.Series(known[~certain]).groupby(design_stratum[~certain]).agg(np.ptp) > 1e-12
+            )
             if varies.any():
                 raise DataError(
                     f"Column '{rates}' varies within design stratum {listing(labels[varies])}. "
@@ -86,12 +90,16 @@ class Survey:
         if segment is not None:
             inside = sampled & ~certain
             cluster[inside] = group_rows(frame[inside], [columns["segment"]])[0]
-            layer[inside] = _layer_of_segments(cluster[inside], layer[inside], data.counts[inside])
-        # Alone in a layer of their own, the must-cases are in every replicate exactly once.
-        cluster[certain], layer[certain] = 0, -1
+            design_stratum[inside] = _stratum_of_segments(
+                cluster[inside], design_stratum[inside], data.counts[inside]
+            )
+        # Alone in a design stratum of their own, the must-cases are in every replicate exactly once.
+        cluster[certain], design_stratum[certain] = 0, -1
         if segment is None:
-            layer = np.minimum(layer, 0)  # so that rows of different design strata may merge
-        return cls(data, area, columns, certain, known, weights, cluster, layer, labels)
+            design_stratum = np.minimum(
+                design_stratum, 0
+            )  # so that rows of different design strata may merge
+        return cls(data, area, columns, certain, known, weights, cluster, design_stratum, labels)
 
     def empty(self, given: int | Mapping[Any, int] | None) -> tuple[int, ...]:
         """The number of sampled segments without a unit in each design stratum, checked."""
@@ -179,7 +187,7 @@ def _shares(frame: pd.DataFrame, name: str, needed: Bools, *, allow_one: bool) -
     return values
 
 
-def _layer_of_segments(segment: Ints, stratum: Ints, counts: Floats) -> Ints:
+def _stratum_of_segments(segment: Ints, stratum: Ints, counts: Floats) -> Ints:
     """A farm can reach into a segment of another stratum, so a segment takes its commonest one."""
     units = np.zeros((segment.max(initial=0) + 1, stratum.max(initial=0) + 1))
     np.add.at(units, (segment, stratum), counts)

@@ -11,7 +11,7 @@ from bayescr.data import Captures
 from bayescr.design import exchangeable, random_effects
 from bayescr.design.extensions.base import as_regression
 from bayescr.design.extensions.gaps import Gaps
-from bayescr.design.extensions.heterogeneity import Hidden
+from bayescr.design.extensions.heterogeneity import Heterogeneity
 from bayescr.design.extensions.varying import Varying
 from bayescr.design.formulas import Coding, check_design_size
 from bayescr.design.standardise import Standardised, is_binary, standardise, telling
@@ -102,7 +102,7 @@ class UnitDesign:
     make: Callable[..., UnitLikelihood] = field(default=UnitLikelihood)
     requests: Sequence[random_effects.Request] = ()
     varying: Varying | None = None
-    hidden: Hidden | None = None
+    heterogeneity: Heterogeneity | None = None
     gaps: Gaps | None = None  # if so, `data` are its completed ones
 
     def build(self) -> tuple[dict[str, Any], np.ndarray]:
@@ -164,12 +164,12 @@ class UnitDesign:
             "prior_covariance": layout.prior_covariance(),
             "encode": Encoder(likelihood, layout.codings, self.new_offset),
         }
-        if has_losses or self.varying or self.hidden or self.gaps:
+        if has_losses or self.varying or self.heterogeneity or self.gaps:
             parts = as_regression(parts, example)
         if self.varying:
             parts = self.varying.added_to(parts, example)
-        if self.hidden:
-            parts = self.hidden.added_to(parts)
+        if self.heterogeneity:
+            parts = self.heterogeneity.added_to(parts)
         if self.gaps:
             parts, example = self.gaps.folded(parts, example)
         return random_effects.attach(parts, levels, example), example

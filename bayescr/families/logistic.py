@@ -8,7 +8,7 @@ from bayescr.data import Captures
 from bayescr.data.layouts.order import warn_if_guessed
 from bayescr.design import random_effects
 from bayescr.design.extensions import gaps as incomplete
-from bayescr.design.extensions.heterogeneity import FAMILY_DECIDES, Hidden
+from bayescr.design.extensions.heterogeneity import FAMILY_DECIDES, Heterogeneity
 from bayescr.design.extensions.varying import Varying
 from bayescr.design.formulas import code
 from bayescr.design.unit import Block, UnitDesign, idle_offset
@@ -101,7 +101,7 @@ class Logistic(Model):
     ) -> None:
         rows = observed_rows(data, losses=True)
         by_occasion = None if varying is None else Varying.of(varying, data, rows)
-        hidden = Hidden.of(heterogeneity, classes)
+        unit_effect = Heterogeneity.of(heterogeneity, classes)
         formulas = _for_each_list(formula, rows.lists, idle_lists(data))
         split = partial(random_effects.split, data=rows)
         requests = random_effects.by_list([split(text)[1] for text in formulas.values()])
@@ -129,8 +129,8 @@ class Logistic(Model):
             else:
                 blocks.append(Block(*coded(f"{shared} + 1"), every, intercept_on=lacking))
             terms.append(f"Terms shared by the lists: {shared}")
-        if hidden:
-            terms.append(str(hidden))
+        if unit_effect:
+            terms.append(str(unit_effect))
         if by_occasion:
             terms.append(f"Terms that vary by occasion: {listing(by_occasion.terms, quote=False)}")
         if rows.is_lost.any():
@@ -143,13 +143,16 @@ class Logistic(Model):
             terms.append("A first capture changes the logit of later ones")
         terms += random_effects.describe(requests, rows.lists) + incomplete.describe(gaps, asked)
         options: dict[str, Any] = {"behavior": behavior, "varying": by_occasion, "gaps": gaps}
-        options["hidden"] = hidden
+        options["heterogeneity"] = unit_effect
         parts, _ = UnitDesign(
             filled, blocks, idle_offset(filled), requests=requests, **options
         ).build()
         if parts["likelihood"].units is None:  # otherwise a list can be cut from the likelihood
             options = {"formula": formulas, "shared": shared, "missing": missing, "shares": shares}
-            options |= {"heterogeneity": heterogeneity, "classes": hidden and hidden.classes}
+            options |= {
+                "heterogeneity": heterogeneity,
+                "classes": unit_effect and unit_effect.classes,
+            }
             options["varying"] = by_occasion and {
                 name: dict(zip(rows.lists, own, strict=True))
                 for name, own in by_occasion.terms.items()
@@ -157,9 +160,9 @@ class Logistic(Model):
             parts |= {"rebuild": _rebuilt, "options": options}
         spec = Specification(
             family="Logistic",
-            title=_title(hidden),
+            title=_title(unit_effect),
             terms=tuple(terms),
-            assumption=_assumption(parts["columns"], behavior, hidden)
+            assumption=_assumption(parts["columns"], behavior, unit_effect)
             + random_effects.assumption(requests)
             + incomplete.assumption(gaps),
             **parts,
@@ -197,17 +200,23 @@ def _for_each_list(
     return {name: formula[name] for name in lists}
 
 
-def _title(hidden: Hidden | None) -> str:
-    if hidden is None:
+def _title(unit_effect: Heterogeneity | None) -> str:
+    if unit_effect is None:
         return "Logistic model"
-    return f"Mixture of {hidden.classes} classes" if hidden.classes else "Logit-normal model"
+    return (
+        f"Mixture of {unit_effect.classes} classes" if unit_effect.classes else "Logit-normal model"
+    )
 
 
-def _assumption(columns: tuple[str, ...], behavior: bool, hidden: Hidden | None) -> str:
+def _assumption(columns: tuple[str, ...], behavior: bool, unit_effect: Heterogeneity | None) -> str:
     units = f"units alike in {listing(columns, quote=False)}" if columns else "all units"
     apart = ", apart from the behavioural effect" if behavior else ""
-    if hidden:
-        how = f"take {hidden.classes} values" if hidden.classes else "are normally distributed"
+    if unit_effect:
+        how = (
+            f"take {unit_effect.classes} values"
+            if unit_effect.classes
+            else "are normally distributed"
+        )
         return (
             f"Among {units}, the lists depend on each other only through hidden effects that {how}"
             f"{apart}, among the missed units too. The data cannot test this.{FAMILY_DECIDES}"

@@ -20,7 +20,7 @@ def posterior_target(spec: Specification) -> Target:
     if spec.in_force.on_size is None:
         return target
     mode = laplace(target, target.start()).mode
-    term = size_prior(spec.tilt, target, mode)
+    term = size_prior(spec.size_weight, target, mode)
     return replace(target, size_term=term)
 
 

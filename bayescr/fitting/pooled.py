@@ -118,6 +118,6 @@ def sampler_start(spec: Specification, view: PooledView) -> tuple[Target, Laplac
         # The posterior lies near the data's estimate, or between that and the prior's median.
         believed = max(prior.to_scipy().median() - spec.data.observed, 0)
         first, last = min(missed, believed) / reach, max(missed, believed) * reach
-        grid = spec.tilt.grid(spec.likelihood.weights, first, last)
+        grid = spec.size_weight.grid(spec.likelihood.weights, first, last)
         target = replace(target, size_term=grid)
     return target, start

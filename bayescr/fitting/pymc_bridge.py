@@ -16,7 +16,7 @@ from bayescr.inference.pymc_model.table_totals import TOTAL, table_of
 from bayescr.inference.sampling.draws import Draws
 from bayescr.inference.seeds import seed_of, stream
 from bayescr.inference.size.missed import MissedUnits, Units, poisson
-from bayescr.inference.size.prior import Tilt
+from bayescr.inference.size.prior import SizePriorWeight
 from bayescr.inference.size.rate_prior import RatePrior
 from bayescr.likelihoods.arrays import Floats, dense
 from bayescr.likelihoods.base import Evaluation
@@ -188,5 +188,5 @@ def _sampled_units(spec: Specification, draws: Any, found: Evaluation, seed: int
         return None
     total = rate.sum(axis=1)
     ratio = _flat(draws[plain_model.RATIO]).ravel() if spec.on_ratio else np.ones(len(rate))
-    missed = RatePrior(Tilt(prior, spec.data.observed)).draw(ratio * total, rng)[1]
+    missed = RatePrior(SizePriorWeight(prior, spec.data.observed)).draw(ratio * total, rng)[1]
     return Units(rate, ratio, rng.multinomial(missed, rate / total[:, None]))

@@ -15,13 +15,13 @@ import numpy as np
 from bayescr.likelihoods.arrays import BLOCK, Floats, Ints, blocks, sum_by, with_total
 from bayescr.likelihoods.rows import Cells, Missed, Rows, Sample
 from bayescr.likelihoods.views import (
-    ApartView,
     ClassView,
     CountView,
     DualView,
     PooledView,
     RangeView,
     RegressionView,
+    SeparableView,
     SurveyView,
     TableView,
     UnitView,
@@ -121,7 +121,7 @@ class Likelihood(Rows):
         return None
 
     @property
-    def apart(self) -> ApartView | None:
+    def apart(self) -> SeparableView | None:
         return None
 
     @property

@@ -57,7 +57,7 @@ class TableView(Protocol):
         """In PyTensor: each observable cell's share of its stratum."""
 
 
-class ApartView(Protocol):
+class SeparableView(Protocol):
     """Several strata that share no parameter, in each of which all units have the same odds."""
 
     @property
@@ -68,7 +68,7 @@ class ApartView(Protocol):
         """One stratum's likelihood, in its own parameters."""
 
 
-class DualView(ApartView, Protocol):
+class DualView(SeparableView, Protocol):
     """Strata apart, each with two lists and a logit for each: the first list's come first in θ.
 
     They may be very many, so matrices over their parameters are sparse.
@@ -181,7 +181,7 @@ class SurveyView(Protocol):
         """Whether census records can be found wrong."""
 
     @property
-    def layer(self) -> Ints:
+    def design_stratum(self) -> Ints:
         """(clusters,): the design stratum."""
 
     @property

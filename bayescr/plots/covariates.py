@@ -178,7 +178,7 @@ def covariate_distribution(
     places = np.arange(len(table))
     seen = ax.bar(places, table["observed"], 0.85, color=PALE)
     missed = table["estimate"] - table["observed"]
-    unseen = ax.bar(
+    missed_bars = ax.bar(
         places,
         missed,
         0.85,
@@ -198,7 +198,7 @@ def covariate_distribution(
     parts = ["Observed", "Missed"]
     if table["observed"].sum() < result.data.observed - 1e-6:
         parts = ["Known to be in the group", "Missed or shared out"]
-    _style.legend(ax, [*zip((seen, unseen), parts, strict=True), (handle, whole)], columns=3)
+    _style.legend(ax, [*zip((seen, missed_bars), parts, strict=True), (handle, whole)], columns=3)
     return ax
 
 

@@ -227,14 +227,16 @@ def replicate_sizes(
     spec, source = fit.spec, grouping.cells.row
     likelihood, cells = spec.likelihood.refined(grouping.cells)
     order, fitted = np.argsort(cells.row), fit.estimate.target.likelihood.refined(grouping.cells)[0]
-    cluster, layer = (None if x is None else x[source] for x in (spec.cluster, spec.layer))
+    cluster, design_stratum = (None if x is None else x[source] for x in (spec.cluster, spec.layer))
     empty = () if spec.area is None else spec.area.empty_segments
     if kind == "nonparametric":
-        resample = bootstrap.nonparametric(likelihood.records, cluster, layer, empty=empty)
+        resample = bootstrap.nonparametric(likelihood.records, cluster, design_stratum, empty=empty)
     elif kind == "bootstrap" and spec.area and spec.area.resample_segments and fitted.units:
         census = 1 - spec.data.lists.index(spec.area.name)
-        unseen = expit(-fitted.units.logits(fit.estimate.theta[None])[0, census])
-        resample = bootstrap.nonparametric(likelihood.records, cluster, layer, unseen, empty)
+        miss_chance = expit(-fitted.units.logits(fit.estimate.theta[None])[0, census])
+        resample = bootstrap.nonparametric(
+            likelihood.records, cluster, design_stratum, miss_chance, empty
+        )
     else:
         odds = fit.point.row_odds(fitted)
         resample = bootstrap.parametric(fitted, fit.estimate.theta, odds, cells.group[order])

@@ -290,10 +290,10 @@ class PointFit(Result):
         return parts | {"total": np.sum(list(parts.values()), axis=0)}
 
     def missed_under(self, prior: Prior, level: float) -> Floats:
-        unseen = self.by_stratum
+        missed = self.by_stratum
         if self._excess is not None:
-            unseen = unseen._replace(estimate=unseen.estimate - self._excess.sum())
-        total = Missed(*(np.maximum(x[-1:], intervals.NOTHING) for x in unseen))
+            missed = missed._replace(estimate=missed.estimate - self._excess.sum())
+        total = Missed(*(np.maximum(x[-1:], intervals.NOTHING) for x in missed))
         median = dependence.at_median(total, prior)[0].estimate
         return np.append(median, dependence.limits(total, prior, level))
 

@@ -170,7 +170,7 @@ LIKELIHOODS: dict[str, tuple[Field, ...]] = {  # and responses, by kind
         Field("entry_cluster", "entry_cluster", ("entry",)),
         Field("amount", "amount", ("entry",)),
         Field("square", "square", ("entry",)),
-        Field("layer", "layer", ("cluster",)),
+        Field("layer", "design_stratum", ("cluster",)),
         Field("copies", "copies", ("cluster",)),
     ),
     "dual_strata": (

@@ -13,7 +13,7 @@ from bayescr.data import Captures
 from bayescr.data.columns import Names, as_names, find_column, group_rows, name_rows, numeric_column
 from bayescr.errors import DataError, listing
 from bayescr.inference.size.both_priors import MixedRatePrior
-from bayescr.inference.size.prior import Tilt
+from bayescr.inference.size.prior import SizePriorWeight
 from bayescr.inference.size.segments import Segments
 from bayescr.likelihoods.arrays import Bools, Floats, Ints, distinct
 from bayescr.likelihoods.base import Likelihood
@@ -45,7 +45,7 @@ class Specification:
     priors: Mapping[str, Prior] = field(default_factory=dict)  # as the user gave them
     options: Mapping[str, Any] = field(default_factory=dict)  # JSON, which only the family reads
     cluster: Ints | None = None  # (rows,): resampled together; −1 for units resampled singly
-    layer: Ints | None = None  # (rows,): clusters are resampled within these
+    layer: Ints | None = None  # (rows,): the design stratum, within which clusters are resampled
     encode: Callable[[pd.DataFrame], Likelihood] | None = None  # for new rows
     prior_covariance: Floats | None = None  # of θ, per unit variance of its groups' normal priors
     area: AreaSample | None = None
@@ -99,12 +99,12 @@ class Specification:
         """The priors on N and on ξ together, if it has both."""
         if "N" not in self.priors or self.on_ratio is None:
             return None
-        return MixedRatePrior(Tilt(self.priors["N"], self.data.observed), self.on_ratio)
+        return MixedRatePrior(SizePriorWeight(self.priors["N"], self.data.observed), self.on_ratio)
 
     @property
-    def tilt(self) -> Tilt | MixedRatePrior:
+    def size_weight(self) -> SizePriorWeight | MixedRatePrior:
         """What a prior on N adds to the posterior."""
-        return self.both_priors or Tilt(self.priors["N"], self.data.observed)
+        return self.both_priors or SizePriorWeight(self.priors["N"], self.data.observed)
 
     @property
     def description(self) -> tuple[str, ...]:

@@ -18,7 +18,7 @@ from support import assert_follows, assert_same_distribution, exact_posterior, q
 import bayescr as bcr
 from bayescr import Prior
 from bayescr.inference.pymc_model.graph import LOG_LIKELIHOOD
-from bayescr.inference.size.prior import Tilt
+from bayescr.inference.size.prior import SizePriorWeight
 from bayescr.inference.size.rate_prior import RatePrior
 
 TOTALS = (60, 50, 20)
@@ -88,14 +88,14 @@ def test_a_term_on_the_number_missed_reaches_n(prior, precision):
     "prior", [Prior("Normal", mu=200, sigma=0.5), Prior("Uniform", lower=900, upper=1e5)], ids=str
 )
 def test_the_prior_on_n_is_summed_at_any_rate(prior):
-    tilt, rates = Tilt(prior, 90), np.array([0.01, 3, 110, 800, 5000, 99_500, 100_400])
-    missed = np.arange(tilt.limits[0], 99_911.0)
-    terms = missed * np.log(rates[:, None]) - rates[:, None] - gammaln(missed + 1) + tilt(missed)
+    weight, rates = SizePriorWeight(prior, 90), np.array([0.01, 3, 110, 800, 5000, 99_500, 100_400])
+    missed = np.arange(weight.limits[0], 99_911.0)
+    terms = missed * np.log(rates[:, None]) - rates[:, None] - gammaln(missed + 1) + weight(missed)
     rate = pytensor.tensor.scalar()
-    graph = pytensor.function([rate], RatePrior(tilt).graph(rate), "FAST_COMPILE")
+    graph = pytensor.function([rate], RatePrior(weight).graph(rate), "FAST_COMPILE")
     assert list(map(graph, rates)) == pytest.approx(logsumexp(terms, axis=1), rel=1e-5, abs=0.01)
     for each, row in zip(rates[[2, 5]], terms[[2, 5]], strict=True):
-        _, drawn = RatePrior(tilt).draw(np.full(1000, each), np.random.default_rng(0))
+        _, drawn = RatePrior(weight).draw(np.full(1000, each), np.random.default_rng(0))
         assert_follows(drawn, missed, softmax(row), len(drawn))
 
 

@@ -30,7 +30,7 @@ _STARTS = 8  # for each class beyond the first
 
 
 @dataclass(frozen=True, eq=False)
-class Hidden:
+class Heterogeneity:
     """With no `classes`, the effect is normal."""
 
     classes: int | None

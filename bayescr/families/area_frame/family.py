@@ -179,7 +179,7 @@ class AreaFrame(Model):
             offset=survey.offset(conditional),
             power=survey.ratio,
             modelled=modelled if survey.must.any() else None,
-            kept_apart=[survey.cluster, survey.layer],
+            kept_apart=[survey.cluster, survey.design_stratum],
             requests=requests,
             new_offset=None if known is None else KnownOffset(known, position),
         )
@@ -213,7 +213,7 @@ class AreaFrame(Model):
             assumption=assumption,
             area=sample,
             cluster=survey.cluster[example],
-            layer=survey.layer[example],
+            layer=survey.design_stratum[example],
             **parts,
         )
         super().__init__(data, spec, priors)

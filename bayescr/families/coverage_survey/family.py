@@ -182,14 +182,21 @@ def _design(sample: coverage.Sampled, weight: str | None, cluster: Sequence[str]
     units = "people sampled one by one"
     if sample.cluster is not None:
         units = f"{sample.cluster.max() + 1:,} clusters ({listing(cluster, quote=False)})"
-    layers = (
-        f"in {sample.layer.max() + 1:,} design strata" if sample.layer.any() else "unstratified"
+    design_strata = (
+        f"in {sample.design_stratum.max() + 1:,} design strata"
+        if sample.design_stratum.any()
+        else "unstratified"
     )
-    return f"Design: {units}, {layers}, {f'weighted by {weight}' if weight else 'unweighted'}"
+    return (
+        f"Design: {units}, {design_strata}, {f'weighted by {weight}' if weight else 'unweighted'}"
+    )
 
 
 def _unnamed_design(
-    sample: coverage.Sampled, columns: Sequence[str], weight: str | None, layers: Sequence[str]
+    sample: coverage.Sampled,
+    columns: Sequence[str],
+    weight: str | None,
+    design_strata: Sequence[str],
 ) -> list[str]:
     """Signs of a design that the call leaves out."""
     frame, doubts = sample.frame, []
@@ -200,13 +207,17 @@ def _unnamed_design(
             f"are sampling weights, give weight='{named[0]}'."
         )
     counted = any(tried.max() > 1 for tried, _ in sample.outcomes.values())
-    groups = frame[[*columns]].set_axis(range(len(columns)), axis=1).assign(layer=sample.layer)
+    groups = (
+        frame[[*columns]]
+        .set_axis(range(len(columns)), axis=1)
+        .assign(design_stratum=sample.design_stratum)
+    )
     if sample.cluster is None and counted and groups.duplicated().any():
         doubts.append(
             "Several rows count people of one group, as clusters would, but the people are taken "
             "as sampled one by one. If they were not, the interval is too narrow: give cluster=."
         )
-    if sample.cluster is not None and not layers:
+    if sample.cluster is not None and not design_strata:
         pairs = np.unique([sample.cluster, sample.weight], axis=1)
         shared = np.unique(pairs[1], return_counts=True)[1]
         if pairs.shape[1] == sample.cluster.max() + 1 and len(shared) > 1 and shared.min() > 1:

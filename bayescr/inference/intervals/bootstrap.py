@@ -49,23 +49,23 @@ def parametric(likelihood: Likelihood, theta: Floats, odds: Floats, group: Ints)
 def nonparametric(
     records: Sample,
     cluster: Ints | None = None,
-    layer: Ints | None = None,
-    unseen: Floats | None = None,
+    design_stratum: Ints | None = None,
+    miss_chance: Floats | None = None,
     empty: Sequence[int] = (),
 ) -> Resampler:
     """Resample the observed units, or whole clusters where a record has one (−1: none).
 
-    Clusters are drawn within their `layer`, the stratum of the design that selected them, which
+    Clusters are drawn within their `design_stratum`, the one that selected them, which
     may also have sampled some `empty` ones.
     Resampling fixes the number of single units, and so leaves out their sampling variance. Given
-    each record's chance of going `unseen`, their counts vary with that variance instead.
+    each record's `miss_chance` of not being seen, their counts vary with that variance instead.
     """
     alone = np.ones(len(records.row), bool) if cluster is None else cluster < 0
 
     def resample(replicates: int, rng: np.random.Generator) -> Sample:
         counts = np.zeros((replicates, len(alone)))
-        if unseen is not None:
-            scale = np.maximum(unseen[alone], 1e-12)
+        if miss_chance is not None:
+            scale = np.maximum(miss_chance[alone], 1e-12)
             counts[:, alone] = rng.gamma(
                 records.count[alone] / scale, scale, (replicates, len(scale))
             )
@@ -73,9 +73,9 @@ def nonparametric(
             counts[:, alone] = rng.multinomial(
                 round(units), records.count[alone] / units, replicates
             )
-        if cluster is not None and layer is not None:
-            for one in np.unique(layer[~alone]):
-                inside = ~alone & (layer == one)
+        if cluster is not None and design_stratum is not None:
+            for one in np.unique(design_stratum[~alone]):
+                inside = ~alone & (design_stratum == one)
                 names, member = np.unique(cluster[inside], return_inverse=True)
                 size = len(names) + (empty[one] if 0 <= one < len(empty) else 0)
                 times = rng.multinomial(size, np.full(size, 1 / size), replicates)

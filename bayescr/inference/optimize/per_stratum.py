@@ -16,7 +16,7 @@ from bayescr.inference.optimize.existence import Boundary, NoEstimate
 from bayescr.inference.target import Target
 from bayescr.likelihoods.arrays import Bools, Floats, Ints, distinct
 from bayescr.likelihoods.base import Likelihood
-from bayescr.likelihoods.views import ApartView, DualView
+from bayescr.likelihoods.views import DualView, SeparableView
 
 # Of the strata's reasons for having no estimate, the first of these is told.
 _REASONS = ("collinear", "diverges", "not identified", "no convergence", "too many classes")
@@ -34,7 +34,7 @@ def maximum_likelihood(
 
 
 def _one_by_one(
-    likelihood: Likelihood, view: ApartView, free: Bools, nonnegative: Bools | None
+    likelihood: Likelihood, view: SeparableView, free: Bools, nonnegative: Bools | None
 ) -> Estimate:
     size, parts, failures = len(free), [], []
     for stratum, at in enumerate(view.places):

@@ -39,7 +39,9 @@ class DesignBased(PointEstimate):
 
     @property
     def is_jackknife(self) -> bool:
-        work = len(self.survey.layer) * len(self.rows.weights) * (len(self.theta) ** 2 + 200)
+        work = (
+            len(self.survey.design_stratum) * len(self.rows.weights) * (len(self.theta) ** 2 + 200)
+        )
         return self.survey.clustered and work <= _MOST_WORK
 
     @cached_property
@@ -70,7 +72,7 @@ class DesignBased(PointEstimate):
         covariance = self._of_priors if self.is_jackknife else self.covariance
         variance = ((covariance @ gradient) * gradient).sum(axis=0)
         if self.is_jackknife:
-            size = np.bincount(self.survey.layer)[self.survey.layer]
+            size = np.bincount(self.survey.design_stratum)[self.survey.design_stratum]
             variance += (1 - 1 / size) @ (
                 statistic(self.replicates) - statistic(self.theta[None])
             ) ** 2
@@ -88,12 +90,18 @@ class DesignBased(PointEstimate):
     def replicates(self) -> Floats:
         """θ without each cluster in turn, while the rest of its design stratum make up for it."""
         survey, estimate, target = self.survey, self.estimate, self.estimate.target
-        size, found = np.bincount(survey.layer), []
-        members = np.array([survey.by_cluster[survey.layer == h].sum(0) for h in range(len(size))])
+        size, found = np.bincount(survey.design_stratum), []
+        members = np.array(
+            [survey.by_cluster[survey.design_stratum == h].sum(0) for h in range(len(size))]
+        )
         whole, rows = members.sum(axis=0), self.rows.strata_cells().row
-        for part in blocks(len(survey.layer), len(whole) + len(self.theta) ** 2, budget=32 * BLOCK):
-            layer, own = survey.layer[part], survey.by_cluster[part].toarray()
-            weights = whole - own + (members[layer] - own) / (size[layer, None] - 1)
+        for part in blocks(
+            len(survey.design_stratum), len(whole) + len(self.theta) ** 2, budget=32 * BLOCK
+        ):
+            design_stratum, own = survey.design_stratum[part], survey.by_cluster[part].toarray()
+            weights = (
+                whole - own + (members[design_stratum] - own) / (size[design_stratum, None] - 1)
+            )
             tally = survey.reweighted(np.where(weights > 1e-10 * whole, weights, 0))
             start = np.tile(estimate.point, (len(own), 1))
             best = target.maximize(start, estimate.free, tally=tally)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bayescr.errors import DataError
-from bayescr.inference.size.prior import LARGEST, Tilt
+from bayescr.inference.size.prior import LARGEST, SizePriorWeight
 from bayescr.inference.size.rate_prior import RatePrior
 from bayescr.likelihoods.arrays import Floats
 from bayescr.likelihoods.base import Likelihood
@@ -51,7 +51,7 @@ def add_table(table: TableView, shares: Any, odds: Any, ratio: Any, on_size: Pri
         shift = flat(TOTAL, "stratum", _NO_PRIOR_ON_N)
     else:
         # The prior is this variable's density, as a `pm.Potential` would be lost on forward draws.
-        factor = RatePrior(Tilt(on_size, observed.sum())).graph
+        factor = RatePrior(SizePriorWeight(on_size, observed.sum())).graph
         shift = custom(
             TOTAL,
             ratio * odds,
@@ -114,6 +114,6 @@ def _draw_counts(
     means = np.broadcast_to(means, (*(size or np.shape(mean)), means.shape[-1]))
     mean = np.broadcast_to(mean, means.shape[:-1])
     with np.errstate(divide="ignore"):  # N = 0 has no weight
-        units = RatePrior(Tilt(prior, 0)).draw(mean.ravel(), rng)[1].reshape(mean.shape)
+        units = RatePrior(SizePriorWeight(prior, 0)).draw(mean.ravel(), rng)[1].reshape(mean.shape)
     seen = means.sum(axis=-1)
     return rng.multinomial(rng.binomial(units, seen / mean), means / seen[..., None])

@@ -44,9 +44,9 @@ def of_rows(likelihood: Likelihood, theta: Floats, covariance: Floats) -> Drift:
     gradient = np.zeros(len(theta))
     for rows in blocks(len(likelihood.weights), len(theta), least=256, budget=2 * BLOCK):
         (odds,), (slope,) = likelihood.odds_and_gradient(theta[None], rows)
-        hidden = likelihood.weights[rows] * odds
-        excess += ((covariance @ slope) * slope).sum(axis=0) @ hidden
-        missed, sampling = missed + hidden.sum(), sampling + hidden @ (1 + odds)
-        gradient += slope @ hidden
+        missed_by_row = likelihood.weights[rows] * odds
+        excess += ((covariance @ slope) * slope).sum(axis=0) @ missed_by_row
+        missed, sampling = missed + missed_by_row.sum(), sampling + missed_by_row @ (1 + odds)
+        gradient += slope @ missed_by_row
     variance = gradient @ covariance @ gradient
     return Drift(float(excess - variance / max(missed, 1)) / 2, float(np.sqrt(variance + sampling)))

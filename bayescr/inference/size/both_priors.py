@@ -33,7 +33,7 @@ class MixedRatePrior(RatePrior):
     @cached_property
     def _given_ratio(self) -> tuple[Any, Floats]:
         """The log factor as a function of log ξ·rate, and places that trace its peak."""
-        spline = RatePrior(self.tilt).spline
+        spline = RatePrior(self.size_weight).spline
         places = np.linspace(spline.x[:-1], spline.x[1:], 256, endpoint=False).T.ravel()
         values = spline(places)
         near = values > values.max() - _NEGLIGIBLE
@@ -71,7 +71,7 @@ class MixedRatePrior(RatePrior):
         ratio = np.concatenate(drawn)
         return ratio, super().draw(ratio * rate, rng)[1]
 
-    # It also stands in for a `Tilt`, as a function of the number that the model alone would miss.
+    # It also stands in for a `SizePriorWeight`, in the number that the model alone would miss.
     limits = (0, LARGEST)
 
     def __call__(self, missed: float) -> float:

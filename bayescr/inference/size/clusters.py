@@ -14,22 +14,24 @@ from bayescr.likelihoods.rows import Cells
 from bayescr.likelihoods.views import SurveyView
 
 
-def between(sums: Floats, layer: Ints, copies: Floats | None = None) -> Floats:
+def between(sums: Floats, design_stratum: Ints, copies: Floats | None = None) -> Floats:
     """From clusters' sums, (k, clusters): terms whose squares add up to their total's variance."""
-    copies = np.ones(len(layer)) if copies is None else copies
-    size = np.bincount(layer, copies)
+    copies = np.ones(len(design_stratum)) if copies is None else copies
+    size = np.bincount(design_stratum, copies)
     # A stratum of one cluster has no mean to be measured from.
-    mean = sum_by(sums * copies, layer, len(size)) / size * (size > 1)
-    return (sums - mean[:, layer]) * np.sqrt(copies * (size / np.maximum(size - 1, 1))[layer])
+    mean = sum_by(sums * copies, design_stratum, len(size)) / size * (size > 1)
+    return (sums - mean[:, design_stratum]) * np.sqrt(
+        copies * (size / np.maximum(size - 1, 1))[design_stratum]
+    )
 
 
 def score_variance(survey: SurveyView, theta: Floats) -> Floats:
-    roots = between(survey.cluster_scores(theta), survey.layer, survey.copies)
+    roots = between(survey.cluster_scores(theta), survey.design_stratum, survey.copies)
     return roots @ roots.T
 
 
 def degrees_of_freedom(survey: SurveyView, among: Bools | slice = slice(None)) -> int:
-    return max(round(survey.copies[among].sum()) - len(np.unique(survey.layer[among])), 1)
+    return max(round(survey.copies[among].sum()) - len(np.unique(survey.design_stratum[among])), 1)
 
 
 def census_totals(survey: SurveyView, thetas: Floats, cells: Cells) -> Floats:
@@ -103,7 +105,10 @@ def _separate(target: Target, theta: Floats, basis: Floats) -> tuple[Floats, Boo
 def _evidence(survey: SurveyView, among: Bools) -> tuple[int, float]:
     """These clusters' degrees of freedom, and what `between` lacks of their own n/(n − 1)."""
     copies = survey.copies[among]
-    size, own = np.bincount(survey.layer, survey.copies)[survey.layer[among]], copies.sum()
+    size, own = (
+        np.bincount(survey.design_stratum, survey.copies)[survey.design_stratum[among]],
+        copies.sum(),
+    )
     given = np.average(size / np.maximum(size - 1, 1), weights=copies)
     return degrees_of_freedom(survey, among), max(own / max(own - 1, 1) / given, 1)
 

@@ -26,7 +26,7 @@ _NEGLIGIBLE = 20.0  # fall in log posterior density beyond which no draw will la
 LARGEST = 1e12
 
 
-class Tilt:
+class SizePriorWeight:
     """log N·p(N), as a function of the number missed, which lies within `limits`."""
 
     def __init__(self, prior: Prior, observed: float) -> None:
@@ -154,32 +154,32 @@ def _negative_binomial(missed: Any, mean: Any, spread: Any, lgamma: Any, log1p: 
     return lgamma(missed + shape) - lgamma(shape) - missed * log1p(1 / scale) - shape * log1p(scale)
 
 
-def size_prior(log_tilt: Any, target: Target, mode: Floats) -> SizePrior:
+def size_prior(log_weight: Any, target: Target, mode: Floats) -> SizePrior:
     """Lay the sum over every N that the posterior can reach, however far the prior pulls it.
 
     `target` has no prior on N yet, and `mode` is its maximum.
     """
     weights = target.likelihood.weights
-    lowest, highest = log_tilt.limits
+    lowest, highest = log_weight.limits
 
     def log_posterior(missed: float) -> float:
         """Roughly, and per unit of log(1 + missed), so that a long tail is followed to its end."""
         only = SizePrior(weights, np.array([missed, missed + 1]), np.zeros(1))
         value = replace(target, size_term=only).maximize(mode[None]).value[0]
-        return float(max(value + log_tilt(missed) + math.log1p(missed), -1e300))
+        return float(max(value + log_weight(missed) + math.log1p(missed), -1e300))
 
     first, last = float(lowest), float(highest)
     if highest - lowest > 200:
         guess = float(target.likelihood.odds(target.theta(mode[None]))[0] @ weights)
         drop = _NEGLIGIBLE + len(mode) / 2  # the peak in θ is a poorer guide in many dimensions
         first, last = near_maximum(log_posterior, guess, drop, lowest, highest, tolerance=1e-5)
-    return log_tilt.grid(weights, first, last)
+    return log_weight.grid(weights, first, last)
 
 
-def _grid(log_tilt: Tilt, weights: Floats, first: float, last: float) -> SizePrior:
+def _grid(log_weight: SizePriorWeight, weights: Floats, first: float, last: float) -> SizePrior:
     """The sum over the numbers missed from `first` to `last`, as far as the prior allows them."""
-    highest = log_tilt.limits[1]
-    first, last = np.clip([first, last], *log_tilt.limits)
+    highest = log_weight.limits[1]
+    first, last = np.clip([first, last], *log_weight.limits)
     edges, end, units = [math.floor(first)], math.ceil(last) + 1, weights.sum()
     while (here := edges[-1]) < end:
         least_sd = math.sqrt(here + here**2 / units)
@@ -189,5 +189,5 @@ def _grid(log_tilt: Tilt, weights: Floats, first: float, last: float) -> SizePri
             break
     grid = np.array(edges, float)
     return SizePrior(
-        weights, grid, log_tilt((grid[:-1] + grid[1:] - 1) / 2) + np.log(np.diff(grid))
+        weights, grid, log_weight((grid[:-1] + grid[1:] - 1) / 2) + np.log(np.diff(grid))
     )

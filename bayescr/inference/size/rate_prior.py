@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln, logsumexp, softmax
 
-from bayescr.inference.size.prior import Tilt
+from bayescr.inference.size.prior import SizePriorWeight
 from bayescr.likelihoods.arrays import Floats, blocks
 
 _NEGLIGIBLE = 25.0  # fall in the log of a term beyond which it adds nothing to the sum
@@ -26,7 +26,7 @@ _TOLERANCE = 2e-3  # of the tabulated logarithm
 class RatePrior:
     """The sum over the number missed, laid for each rate where its terms are largest."""
 
-    tilt: Tilt
+    size_weight: SizePriorWeight
 
     def log_factor(self, rate: Floats) -> Floats:
         """log E[N·p(N) | rate]."""
@@ -55,11 +55,11 @@ class RatePrior:
 
     def _log_terms(self, missed: Floats, rate: Floats) -> Floats:
         rate = np.maximum(rate, 1e-300)[:, None]
-        return missed * np.log(rate) - rate - gammaln(missed + 1) + self.tilt(missed)
+        return missed * np.log(rate) - rate - gammaln(missed + 1) + self.size_weight(missed)
 
     def _runs(self, rate: Floats) -> tuple[Floats, Floats]:
         """For each rate: the edges of runs of whole numbers, and the log of each run's sum."""
-        first, last = np.outer(self.tilt.limits, np.ones(len(rate)))
+        first, last = np.outer(self.size_weight.limits, np.ones(len(rate)))
         each = np.arange(len(rate))
         for _ in range(7):  # each pass narrows the range 15-fold, until the terms fill it
             missed = np.rint(np.geomspace(first + 1, last + 1, 32, axis=1) - 1)

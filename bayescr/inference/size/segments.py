@@ -23,14 +23,14 @@ class Segments:
 
     records: Sample
     segment: Ints
-    layer: Ints
+    design_stratum: Ints
     area: int  # the area sample's position among the lists
     empty: Sequence[int] = ()  # by design stratum: the sampled segments that hold no unit
 
     @property
     def degrees_of_freedom(self) -> int:
         inside = self.segment >= 0
-        return len(np.unique(self.segment[inside])) - len(np.unique(self.layer[inside]))
+        return len(np.unique(self.segment[inside])) - len(np.unique(self.design_stratum[inside]))
 
     def design_effect(self, cells: Cells) -> float:
         """How much clustering multiplies Pearson's χ² for the groups' profiles (Rao and Scott)."""
@@ -85,18 +85,22 @@ class Segments:
         """Terms whose squares add up to the variance by segment, and to that unit by unit."""
         change = change * np.sqrt(1 - (self._share_sampled(rows) if chance is None else chance))
         _, first, segment = np.unique(self.segment[rows], return_index=True, return_inverse=True)
-        layers = np.append(self.layer[rows][first], np.repeat(range(len(self.empty)), self.empty))
-        layer = np.unique(layers, return_inverse=True)[1]
-        sums = sum_by(change * counts, segment, len(layers))
+        of_segments = np.append(
+            self.design_stratum[rows][first], np.repeat(range(len(self.empty)), self.empty)
+        )
+        design_stratum = np.unique(of_segments, return_inverse=True)[1]
+        sums = sum_by(change * counts, segment, len(of_segments))
         # The variance of Student's t makes normal limits nearly as wide as those from t.
         degrees = max(self.degrees_of_freedom, 3)
-        return between(sums, layer) * np.sqrt(degrees / (degrees - 2)), change * np.sqrt(counts)
+        return between(sums, design_stratum) * np.sqrt(degrees / (degrees - 2)), change * np.sqrt(
+            counts
+        )
 
     def _share_sampled(self, rows: Ints) -> Floats:
         """Of the census, in these rows' design strata: for a model with no chance of selection."""
         profile, count = self.records[2:4]
-        census, layer = count * profile[1 - self.area], self.layer + 1
-        shares = np.bincount(layer, census * profile[self.area]) / np.bincount(layer, census).clip(
-            1
-        )
-        return shares[layer[rows]]
+        census, design_stratum = count * profile[1 - self.area], self.design_stratum + 1
+        shares = np.bincount(design_stratum, census * profile[self.area]) / np.bincount(
+            design_stratum, census
+        ).clip(1)
+        return shares[design_stratum[rows]]

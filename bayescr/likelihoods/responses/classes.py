@@ -151,18 +151,18 @@ class Classes(Response):
     def seen(self, state: Mixed, order: int) -> Log:
         return Log(np.zeros(state.value.shape), np.zeros(1), np.zeros(1))
 
-    def _hidden(self, state: Mixed) -> Floats:
+    def _missed_odds(self, state: Mixed) -> Floats:
         """The units that one of each class adds to the number missed."""
         return state.odds if self.within is None else self.within * (self.counted + state.odds)
 
     def missed(self, state: Mixed, order: int) -> Log:
-        hidden = state.shares * self._hidden(state)
-        odds = np.maximum(hidden.sum(axis=2, keepdims=True), 1e-150)
+        missed_odds = state.shares * self._missed_odds(state)
+        odds = np.maximum(missed_odds.sum(axis=2, keepdims=True), 1e-150)
         if order == 0:
             return Log(np.log(odds[..., 0]))
         inner, seen = self.inner, self.inner.seen(state.inner, 1)
         scores = self._scores(inner.recorded(state.inner, self._one_each, 1), seen)
-        gradient = (hidden / odds - state.shares)[..., None] * scores
+        gradient = (missed_odds / odds - state.shares)[..., None] * scores
         part = state.shares * state.odds * (1 if self.within is None else self.within) / odds
         change = self._by_class(inner.missed(state.inner, 1).gradient - seen.gradient)
         gradient[..., :-1] += part[..., None] * change
@@ -170,9 +170,9 @@ class Classes(Response):
 
     def dispersion(self, state: Mixed) -> Floats:
         """A unit of a known class hides a geometric number; an unknown class adds to its spread."""
-        hidden, inside = self._hidden(state), 1 if self.within is None else self.within
-        odds = np.maximum((state.shares * hidden).sum(axis=2), 1e-150)
-        beyond = hidden**2 + inside * (state.odds**2 - self.counted)
+        missed_odds, inside = self._missed_odds(state), 1 if self.within is None else self.within
+        odds = np.maximum((state.shares * missed_odds).sum(axis=2), 1e-150)
+        beyond = missed_odds**2 + inside * (state.odds**2 - self.counted)
         return (state.shares * beyond).sum(axis=2) / odds**2 - 1
 
     def pointwise(self, state: Mixed, records: Sample) -> Floats:
@@ -229,9 +229,9 @@ def _graph(inner: Callable[..., Any]) -> Callable[..., Any]:
         recorded, seen, missed = inner(eta[:, :-1], data)
         logits = eta[:, -1].reshape(shape)
         joint = logits + (recorded - seen).reshape(shape) + data["ruled_out"]
-        value, hidden = (
+        value, log_missed = (
             pt.logsumexp(x, axis=1) for x in (joint, joint + (missed - seen).reshape(shape))
         )
-        return data["sizes"] * (value - pt.logsumexp(logits, axis=1)), 0, hidden - value
+        return data["sizes"] * (value - pt.logsumexp(logits, axis=1)), 0, log_missed - value
 
     return graph

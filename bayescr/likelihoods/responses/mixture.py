@@ -237,20 +237,23 @@ class Mixture(Response):
             return Log(value)
         # The mass of being seen is the whole mass less that of being missed, class by class.
         shares = np.exp(state.log_seen - value[..., None])[..., None]
-        hidden = np.exp(state.log_weights - state.total - value[..., None])[..., None]
+        missed_shares = np.exp(state.log_weights - state.total - value[..., None])[..., None]
         slopes, tilts = (
             self._of_none(state),
             np.pad(self._moves[0], [(0, 0), (self.inner.lists, 0)]),
         )
-        mean = (hidden.mT @ slopes + shares.mT @ tilts)[:, :, 0]
+        mean = (missed_shares.mT @ slopes + shares.mT @ tilts)[:, :, 0]
         if order == 1:
             return Log(value, mean)
         chances = state.chances
-        hessian = self._bent(hidden * chances * (1 - chances), self._moves[1])
-        left, right = [hidden * slopes, -mean[:, :, None]], [tilts - slopes, mean[:, :, None]]
+        hessian = self._bent(missed_shares * chances * (1 - chances), self._moves[1])
+        left, right = (
+            [missed_shares * slopes, -mean[:, :, None]],
+            [tilts - slopes, mean[:, :, None]],
+        )
         if self.tilts.any():
             left.append(np.broadcast_to(tilts, slopes.shape))
-            right.append(hidden * slopes + shares * tilts)
+            right.append(missed_shares * slopes + shares * tilts)
         hessian += np.concatenate(left, 2).mT @ np.concatenate(right, 2)
         return Log(value, mean, hessian)
 

@@ -173,11 +173,11 @@ class Profiles(Response):
         return Log(value, centre, hessian)
 
     def missed(self, state: Shares, order: int) -> Log:
-        hidden = state.profiles[:, :, :1]
+        missed = state.profiles[:, :, :1]
         if self._folding is not None:
-            hidden = state.profiles * ~self.visible
-        odds = hidden.sum(axis=2, keepdims=True)
-        gradient = hidden / odds @ self.columns[: hidden.shape[2]] if order else 0.0
+            missed = state.profiles * ~self.visible
+        odds = missed.sum(axis=2, keepdims=True)
+        gradient = missed / odds @ self.columns[: missed.shape[2]] if order else 0.0
         return Log(np.log(odds[:, :, 0]), gradient)
 
     @cached_property
@@ -227,8 +227,8 @@ class Profiles(Response):
         the counts and not only on which are zero, so it shows only in the fit.
         """
         design, filled, possible = self._relative(loadings, tally)
-        empty, hidden = possible & self.visible & ~filled, possible & ~self.visible
-        return Cone(design[filled], -design[empty], design[hidden], np.nonzero(hidden)[0])
+        empty, missed = possible & self.visible & ~filled, possible & ~self.visible
+        return Cone(design[filled], -design[empty], design[missed], np.nonzero(missed)[0])
 
     def limit(self, drift: Floats, tally: Counts) -> Self:
         change, _, possible = self._relative(drift[:, :, None], tally)

@@ -302,10 +302,10 @@ class RangedProfiles(Profiles):
         excess, (variance, slope) = self._filled(state).sum(axis=2), self.spread(state)
         missed, seen = self.missed(state, 1), self.seen(state, 1)
         odds = np.exp(missed.value)
-        hidden = (self.sums.least.sum(axis=1) + excess) * odds
+        missed_units = (self.sums.least.sum(axis=1) + excess) * odds
         gradient = (1 + odds)[..., None] * slope
-        gradient += hidden[..., None] * (missed.gradient - seen.gradient)
-        return excess + hidden, gradient, (1 + odds) * (hidden + (1 + odds) * variance)
+        gradient += missed_units[..., None] * (missed.gradient - seen.gradient)
+        return excess + missed_units, gradient, (1 + odds) * (missed_units + (1 + odds) * variance)
 
     def draw_excess(self, eta: Floats, rng: np.random.Generator) -> Floats:
         return self.sums.by_row(self.sums.draw(self.fold(self.at(eta).profiles), rng))

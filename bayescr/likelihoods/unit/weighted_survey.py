@@ -38,7 +38,7 @@ class CoverageLikelihood(UnitLikelihood):
     entry_cluster: Ints = field(kw_only=True)
     amount: Floats = field(kw_only=True)  # Σ weight
     square: Floats = field(kw_only=True)  # Σ weight²
-    layer: Ints = field(kw_only=True)  # each cluster's design stratum
+    design_stratum: Ints = field(kw_only=True)  # each cluster's design stratum
     copies: Floats = field(kw_only=True)  # how many like clusters it stands for
     clustered: bool = field(kw_only=True)  # if not, a cluster is one person
 
@@ -52,7 +52,7 @@ class CoverageLikelihood(UnitLikelihood):
 
     @cached_property
     def by_cluster(self) -> Any:
-        shape = len(self.layer), len(self.weights)
+        shape = len(self.design_stratum), len(self.weights)
         return sparse.csr_array((self.amount, (self.entry_cluster, self.entry_row)), shape)
 
     @property

@@ -38,11 +38,17 @@ def combined_columns(
     if on_ratio is not None:
         # The parts share one ξ, which would average away if each had its own.
         some = estimate > seen
-        least, hidden, unseen = least[some], (estimate - least)[some], (estimate - seen)[some]
-        spread = np.log((upper[some] - least) / hidden) / ndtri((1 + level) / 2)  # with any t
-        missed = Missed(hidden, hidden**2 * np.expm1(spread**2) - hidden, hidden)
-        (median, *parts), added = dependence.at_median(missed, on_ratio, unseen, unseen / hidden)
+        least, uncounted, on_no_list = (
+            least[some],
+            (estimate - least)[some],
+            (estimate - seen)[some],
+        )
+        spread = np.log((upper[some] - least) / uncounted) / ndtri((1 + level) / 2)  # with any t
+        missed = Missed(uncounted, uncounted**2 * np.expm1(spread**2) - uncounted, uncounted)
+        (median, *parts), added = dependence.at_median(
+            missed, on_ratio, on_no_list, on_no_list / uncounted
+        )
         estimate[some], se[some] = least + median, np.sqrt(sum(parts) + added)
-        limits = dependence.limits(missed, on_ratio, level, unseen, unseen / hidden)
+        limits = dependence.limits(missed, on_ratio, level, on_no_list, on_no_list / uncounted)
         lower[some], upper[some] = least + limits
     return {"estimate": estimate, "se": se, "lower": lower, "upper": upper, "interval": kinds}

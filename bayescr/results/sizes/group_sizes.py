@@ -113,16 +113,16 @@ class Fitted(GroupSizes):
 
         def logs(ratio: Any) -> tuple[Floats, Floats]:
             size, variance = moments.at(ratio)
-            hidden = np.maximum(size - seen, 1e-12 * size)
-            return np.log(hidden), log_spread(hidden, variance)
+            missed = np.maximum(size - seen, 1e-12 * size)
+            return np.log(missed), log_spread(missed, variance)
 
         widening = self._widening(moments.between / np.maximum(moments.at(1)[1], 1e-300), level)
         centre, _, lower, upper = seen + np.exp(self._table(logs, level, widening))
         if moments.parts is not None:
-            hidden = np.maximum(moments.at(1)[0] - seen, 1e-12 * seen)
+            missed = np.maximum(moments.at(1)[0] - seen, 1e-12 * seen)
             parts = moments.parts + np.outer([0, 1], moments.seen_variance)[:, None]
             lower, upper = seen + predictive.limits(
-                hidden, parts, self.on_ratio, level, moments.counting, moments.missed / hidden
+                missed, parts, self.on_ratio, level, moments.counting, moments.missed / missed
             )
         se = self._table(lambda ratio: _with_root(*moments.at(ratio)), level)[1]
         return {"estimate": centre, "se": se, "lower": lower, "upper": upper, "interval": "log"}

@@ -134,8 +134,8 @@ def prior_predictive(
         batch, ratio = thetas[part], None if ratios is None else ratios[part]
         if on_size is None:
             exposed = np.tile(likelihood.weights.astype(np.intp), (len(batch), 1))
-            hidden = MissedUnits(likelihood, batch, seed_of(rng))
-            units = hidden.by_stratum(likelihood.evaluate(batch))
+            missed_units = MissedUnits(likelihood, batch, seed_of(rng))
+            units = missed_units.by_stratum(likelihood.evaluate(batch))
             sizes.append(observed + (units if ratio is None else units.times(ratio, rng)).missed)
         else:
             odds = likelihood.odds(batch) * (1 if ratio is None else ratio[:, None])

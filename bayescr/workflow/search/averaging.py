@@ -77,8 +77,8 @@ def average(
     for scale in track(others, "Other prior scales"):
         nearest = min(known, key=lambda other: abs(np.log(other / scale)))
         _, known[scale], (drawn, *_) = at(scale, known[nearest])
-        hidden = MissedUnits(spec.likelihood, drawn.points, seed)
-        units = hidden.by_stratum(drawn.moments, size_prior, spec.both_priors)
+        missed_units = MissedUnits(spec.likelihood, drawn.points, seed)
+        units = missed_units.by_stratum(drawn.moments, size_prior, spec.both_priors)
         if (ratio := ratio_draws(spec, len(drawn.points), seed)) is not None:
             units = units.times(ratio, stream(seed, "dependence"))
         sizes[scale] = least + units.missed.sum(axis=1)

@@ -118,11 +118,19 @@ def _corrected(
         draws = factor * result.size_draws()
         draws += stream(result.random_seed, "linkage").normal(0, noise**0.5, len(draws))
         return row | {"observed": observed} | describe_draws(np.maximum(draws, observed), level)
-    hidden, variance = factor * row["estimate"] - observed, (factor * row["se"]) ** 2 + noise
-    if hidden < NOTHING:
+    corrected_missed, variance = (
+        factor * row["estimate"] - observed,
+        (factor * row["se"]) ** 2 + noise,
+    )
+    if corrected_missed < NOTHING:
         raise DataError("At these rates no unit was missed, so N has no interval. Use sample().")
-    lower, upper = observed + np.array(log_interval(0, hidden, variance, level)[:2])
-    found = {"estimate": observed + hidden, "se": variance**0.5, "lower": lower, "upper": upper}
+    lower, upper = observed + np.array(log_interval(0, corrected_missed, variance, level)[:2])
+    found = {
+        "estimate": observed + corrected_missed,
+        "se": variance**0.5,
+        "lower": lower,
+        "upper": upper,
+    }
     return {"observed": observed, **found, "interval": "log"}
 
 

@@ -27,14 +27,14 @@ _ROW, _ERROR_CELL, _ERROR_FORMULA, _SHEET, _MERGE = 0, 3, 11, 156, 176
 
 
 @dataclass
-class Unseen:
+class UnreadableCells:
     """One sheet's faulty cells with their text, and the merges that calamine does not give."""
 
     faults: dict[Cell, str] = field(default_factory=dict)
     merged: list[Span] = field(default_factory=list)
 
 
-def find_unseen(data: bytes) -> dict[str, Unseen]:
+def find_unreadable(data: bytes) -> dict[str, UnreadableCells]:
     """By sheet, for a workbook of any kind that has passed `check_archive`."""
     if not data.startswith(b"PK"):
         return _of_xls(data)
@@ -44,12 +44,12 @@ def find_unseen(data: bytes) -> dict[str, Unseen]:
         return _of_xlsb(archive) if "xl/workbook.bin" in archive.namelist() else _of_xlsx(archive)
 
 
-def _of_xls(data: bytes) -> dict[str, Unseen]:
+def _of_xls(data: bytes) -> dict[str, UnreadableCells]:
     import xlrd
 
     book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
     return {
-        sheet.name: Unseen(
+        sheet.name: UnreadableCells(
             {
                 (row, column): _ERROR_CODES.get(sheet.cell_value(row, column), _OTHER_ERROR)
                 for row in range(sheet.nrows)
@@ -61,7 +61,7 @@ def _of_xls(data: bytes) -> dict[str, Unseen]:
     }
 
 
-def _of_xlsx(archive: zipfile.ZipFile) -> dict[str, Unseen]:
+def _of_xlsx(archive: zipfile.ZipFile) -> dict[str, UnreadableCells]:
     book, parts = _part(archive, "xl/workbook.xml"), _parts(archive, "xml")
     is_stale = re.search(rb"""fullCalcOnLoad=["'](1|true)""", book) is not None
     sheets = {}
@@ -72,7 +72,9 @@ def _of_xlsx(archive: zipfile.ZipFile) -> dict[str, Unseen]:
     # XlsxWriter stores 0 for every formula, and asks for them to be computed on opening.
     is_stale = is_stale and not any(sheet.has_results for sheet in sheets.values())
     return {
-        name: Unseen(sheet.faults | dict.fromkeys(sheet.zeros if is_stale else (), UNSAVED))
+        name: UnreadableCells(
+            sheet.faults | dict.fromkeys(sheet.zeros if is_stale else (), UNSAVED)
+        )
         for name, sheet in sheets.items()
     }
 
@@ -142,7 +144,7 @@ class _Worksheet:
                 self.has_results = True
 
 
-def _of_xlsb(archive: zipfile.ZipFile) -> dict[str, Unseen]:
+def _of_xlsb(archive: zipfile.ZipFile) -> dict[str, UnreadableCells]:
     parts, sheets = _parts(archive, "bin"), {}
     for kind, body in _records(archive.read("xl/workbook.bin")):
         if kind == _SHEET:
@@ -153,18 +155,18 @@ def _of_xlsb(archive: zipfile.ZipFile) -> dict[str, Unseen]:
     return sheets
 
 
-def _of_binary_sheet(data: bytes) -> Unseen:
-    unseen, row = Unseen(), 0
+def _of_binary_sheet(data: bytes) -> UnreadableCells:
+    unreadable, row = UnreadableCells(), 0
     for kind, body in _records(data):
         if kind == _ROW:
             (row,) = struct.unpack_from("<I", body)
         elif kind in (_ERROR_CELL, _ERROR_FORMULA):
             column, _, code = struct.unpack_from("<IIB", body)
-            unseen.faults[row, column] = _ERROR_CODES.get(code, _OTHER_ERROR)
+            unreadable.faults[row, column] = _ERROR_CODES.get(code, _OTHER_ERROR)
         elif kind == _MERGE:
             top, bottom, left, right = struct.unpack_from("<4I", body)
-            unseen.merged.append(((top, left), (bottom, right)))
-    return unseen
+            unreadable.merged.append(((top, left), (bottom, right)))
+    return unreadable
 
 
 def _records(data: bytes) -> Iterator[tuple[int, bytes]]:
@@ -188,8 +190,8 @@ class _OpenDocument:
     """The errors, formulas and merges in every sheet of an .ods file."""
 
     def __init__(self, text: bytes) -> None:
-        self.sheets: dict[str, Unseen] = {}
-        self.sheet = Unseen()
+        self.sheets: dict[str, UnreadableCells] = {}
+        self.sheet = UnreadableCells()
         self.rows = self.columns = range(0)
         # The open cell's attributes and the text that it shows, if it may be faulty.
         self.cell: dict[str, str] | None = None
@@ -201,7 +203,7 @@ class _OpenDocument:
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         if tag == "table:table":
-            self.sheet = self.sheets.setdefault(attributes.get("table:name", ""), Unseen())
+            self.sheet = self.sheets.setdefault(attributes.get("table:name", ""), UnreadableCells())
             self.rows = range(0)
         elif tag == "table:table-row":
             self.rows = range(self.rows.stop, self.rows.stop + repeats(attributes, "rows"))

@@ -15,7 +15,7 @@ from bayescr.data.columns import as_text, fold
 from bayescr.data.readers.cells import integers_if_whole, trim_cells
 from bayescr.data.readers.formats.archive import check_archive, without_huge_dates
 from bayescr.data.readers.formats.merges import Grid, fill_body, fill_head
-from bayescr.data.readers.formats.unreadable_cells import Span, Unseen, find_unseen
+from bayescr.data.readers.formats.unreadable_cells import Span, UnreadableCells, find_unreadable
 from bayescr.data.readers.header import (
     SAMPLE_ROWS,
     count_wanted,
@@ -34,7 +34,7 @@ class Sheet:
     """A sheet's cells, and what else was found in reading its workbook."""
 
     cells: Any
-    unseen: Unseen
+    unreadable: UnreadableCells
     is_hidden: bool
     notes: Sequence[str] = ()
 
@@ -46,13 +46,13 @@ class Sheet:
     @property
     def shape(self) -> tuple[int, int]:
         """The rows and columns up to the last cell used."""
-        ends = [*self.unseen.faults, self.cells.end if self.cells.height else (-1, -1)]
+        ends = [*self.unreadable.faults, self.cells.end if self.cells.height else (-1, -1)]
         return max(row for row, _ in ends) + 1, max(column for _, column in ends) + 1
 
     @property
     def merged(self) -> list[Span]:
         """The merged cells."""
-        return self.cells.merged_cell_ranges or self.unseen.merged
+        return self.cells.merged_cell_ranges or self.unreadable.merged
 
     def rows(self, most: int | None = None) -> Grid:
         """The cells from A1 on, with each error value as its text."""
@@ -62,10 +62,10 @@ class Sheet:
         limits.check_limit(height * width, limits.MAX_SHEET_CELLS, "cells in a sheet", advice)
         with _reading(self._find_huge_date):
             grid = self.cells.to_python(skip_empty_area=False, nrows=most)
-        if self.unseen.faults:
+        if self.unreadable.faults:
             grid += [[]] * (min(height, most or height) - len(grid))
             grid = [row + [""] * (width - len(row)) for row in grid]
-            for (row, column), text in self.unseen.faults.items():
+            for (row, column), text in self.unreadable.faults.items():
                 if row < len(grid):
                     grid[row][column] = text
         return grid
@@ -127,11 +127,11 @@ def open_sheets(source: Source, *, hidden: bool = False) -> dict[str, Sheet]:
     check_archive(source.data)
     with _reading():
         book = CalamineWorkbook.from_filelike(io.BytesIO(without_huge_dates(source.data)))
-        unseen = find_unseen(source.data)
+        unreadable = find_unreadable(source.data)
         sheets = {
             sheet.name: Sheet(
                 book.get_sheet_by_name(sheet.name),
-                unseen.get(sheet.name, Unseen()),
+                unreadable.get(sheet.name, UnreadableCells()),
                 sheet.visible != SheetVisibleEnum.Visible,
             )
             for sheet in book.sheets_metadata

@@ -135,9 +135,9 @@ class Objective:
         value = np.einsum("mc,mc->m", exact, logs) - value
         score = packing.pack(self._margins(exact)) - score
         if self._ambiguous is not None:
-            hidden = self._ambiguous.term(means, cells[:, self._ambiguous.keys], packing)
-            value, score = value + hidden[0], score + hidden[1]
-            weights, outer = weights - hidden[2], outer - hidden[3]
+            ambiguous = self._ambiguous.term(means, cells[:, self._ambiguous.keys], packing)
+            value, score = value + ambiguous[0], score + ambiguous[1]
+            weights, outer = weights - ambiguous[2], outer - ambiguous[3]
         moments = self._moments(weights)
         first = moments.shape[1] * np.arange(len(moments))[:, None, None]
         information = moments.take(packing.square(self._product_of) + first)
