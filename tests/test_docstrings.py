@@ -91,7 +91,7 @@ def test_each_parameter_has_its_type_its_default_and_some_text(call):
             assert parameters[name] is inspect.Parameter.empty, name
 
 
-@pytest.mark.parametrize("call", sorted(METHODS - {"recommended"}))  # which only picks a model
+@pytest.mark.parametrize("call", sorted(METHODS))
 def test_each_method_has_its_formula_and_its_assumptions(call):
     text = "\n".join(sections(call)["Extended Summary"] + sections(call)["Notes"])
     assert re.search(r"::\n\n    .*[=~∝]", text), "Give the formula, indented after '::'."

@@ -93,7 +93,8 @@ class Survey:
             design_stratum[inside] = _stratum_of_segments(
                 cluster[inside], design_stratum[inside], data.counts[inside]
             )
-        # Alone in a design stratum of their own, the must-cases are in every replicate exactly once.
+        # So that rows of different design strata may merge.
+
         cluster[certain], design_stratum[certain] = 0, -1
         if segment is None:
             design_stratum = np.minimum(

@@ -10,7 +10,7 @@ from bayescr.data import Captures
 from bayescr.data.columns import units_between
 from bayescr.data.ranges.checks import refusal
 from bayescr.data.times import one_list_error
-from bayescr.errors import DataError, listing
+from bayescr.errors import DataError, EstimationError, listing
 from bayescr.fitting import pymc_bridge, simulation
 from bayescr.fitting.engine import engine_of
 from bayescr.fitting.settings import NutsSettings, Settings
@@ -19,7 +19,7 @@ from bayescr.results import assumptions
 from bayescr.results.point import PointFit
 from bayescr.results.posterior import Posterior
 from bayescr.results.summary import Section, Summary
-from bayescr.spec.priors import as_priors
+from bayescr.spec.priors import as_given
 from bayescr.spec.specification import Specification
 
 type Priors = Mapping[str, Any] | None
@@ -75,12 +75,12 @@ def observed_rows(
     return data.subset(most > 0, note="")
 
 
-def _in_use(priors: Priors, data: Captures) -> Priors:
+def _in_use(priors: Priors, data: Captures) -> dict[str, Any]:
     """A list that never operated takes its terms with it, and they their priors."""
     idle = set(idle_lists(data))
     return {
         key: prior
-        for key, prior in as_priors(priors).items()
+        for key, prior in as_given(priors).items()
         if key == "N" or not idle & {key, *str(key).split(":")}
     }
 
@@ -115,9 +115,9 @@ class Model:
         ----------
         priors : dict of str to Prior
             By coefficient, list, group or "N", as when the model was built. Each replaces the
-            model's own under the same key.
+            model's own under the same key, and None removes it.
         """
-        changed, added = copy.copy(self), self.spec.with_priors(_in_use(priors, self.data)).priors
+        changed, added = copy.copy(self), _in_use(priors, self.data)
         vars(changed)["spec"] = self.spec.with_priors({**self.spec.priors, **added})
         return changed
 
@@ -169,8 +169,13 @@ class Model:
                observed  estimate    se  lower  upper interval
         total        90     150.0  21.2  120.6  207.6      log
         """
-        method = self.spec.default_method if method is None else method
-        return engine_of(self.spec).fit(self.spec, method)
+        spec, engine = self.spec, engine_of(self.spec)
+        try:
+            return engine.fit(spec, spec.default_method if method is None else method)
+        except EstimationError as error:
+            if method is not None or spec.call is None or error.code != "no_estimate":
+                raise
+        return engine.fit(spec, "map")  # a recommended model answers, and says that its prior did
 
     def sample(
         self,

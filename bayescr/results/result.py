@@ -127,8 +127,8 @@ class Result(ModelTables, FromLists):
 
     @property
     def data(self) -> Captures:
-        """The data that were fitted."""
-        return self.spec.data
+        """The data that were fitted, with their lists as they were before any were merged."""
+        return self.spec.as_recorded
 
     @property
     def assumption(self) -> str:
@@ -285,6 +285,8 @@ class Result(ModelTables, FromLists):
         notices = sizes.store_notices(self._raised)  # the notes on the data are stored with those
         facts = {"kind": self.kind, "method": self.method, "notices": notices}
         groups = {"model": model.store_model(self.spec), "data": data.store_data(self.spec, keep)}
+        if self.spec.recorded:
+            groups["recorded"] = data.store_data(replace(self.spec, data=self.spec.recorded), keep)
         return file.Group(facts, groups=groups | self._stored())
 
     @abstractmethod

@@ -16,7 +16,7 @@ from bayescr.likelihoods.arrays import Bools, Floats
 from bayescr.priors import Prior
 from bayescr.spec.coefficients import Coefficient
 
-DEPENDENCE = "dependence"
+DEPENDENCE, DEPARTURES = "dependence", "sd[dependence]"
 _POSITIVE = {
     "sd": "a standard deviation",
     "unit_sd": "a standard deviation",
@@ -34,10 +34,17 @@ def check_ratio(prior: Prior) -> Prior:
     return prior
 
 
-def as_priors(given: Mapping[str, Any] | None) -> dict[str, Prior]:
-    if given is not None and not isinstance(given, Mapping):
+def as_given(priors: Mapping[str, Any] | None) -> dict[str, Prior | None]:
+    """None stands for no prior of the model's own under that key."""
+    if priors is not None and not isinstance(priors, Mapping):
         raise DataError("priors= takes a dict, such as {'slope': Prior('Normal', sigma=0.5)}.")
-    return {key: Prior.of(prior) for key, prior in (given or {}).items()}
+    return {key: x if x is None else Prior.of(x) for key, x in (priors or {}).items()}
+
+
+def without_removed(given: Mapping[str, Prior | None]) -> dict[str, Prior]:
+    """Without ξ, groups have nothing to depart from."""
+    gone = DEPARTURES if given.get(DEPENDENCE, True) is None else None
+    return {key: prior for key, prior in given.items() if prior is not None and key != gone}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,27 +57,29 @@ class PriorsInForce:
     on_size: Prior | None
     exchangeable: Bools  # correlated with others, so that no category is special
     on_ratio: Prior | None  # ξ
+    on_departures: Prior | None  # the standard deviation of groups' log ξ
     has_size: bool = True  # False if N follows from the coefficients, and so takes no prior
 
     @classmethod
     def resolve(
         cls,
         coefficients: Sequence[Coefficient],
-        given: Mapping[str, Prior],
+        asked: Mapping[str, Prior | None],
         observed: float,
         covariance: Floats | None = None,
         has_size: bool = True,
     ) -> Self:
         """A coefficient's name comes first, then its list (for an intercept), then its group."""
-        choices = list(map(_keys_of, coefficients))
+        choices, given = list(map(_keys_of, coefficients)), without_removed(asked)
         valid = list(
             dict.fromkeys(["N", *(k[-1] for k in choices), *(x for k in choices for x in k)])
         )
         # A list or a coefficient of that name keeps the key.
         on_ratio = None if DEPENDENCE in valid else given.get(DEPENDENCE)
-        valid.insert(1, DEPENDENCE)
-        valid = valid if has_size else valid[2:]
-        for unknown in given.keys() - valid:
+        on_departures = None if DEPARTURES in valid else given.get(DEPARTURES)
+        valid[1:1] = DEPENDENCE, DEPARTURES
+        valid = valid if has_size else valid[3:]
+        for unknown in asked.keys() - valid:
             raise DataError(
                 f"priors= has the key '{unknown}', which this model does not."
                 f"{suggestion(unknown, valid)} The keys are {listing(valid, 40)}."
@@ -104,7 +113,12 @@ class PriorsInForce:
             _check_size_prior(given["N"], observed)
         if on_ratio is not None:
             check_ratio(on_ratio)
-        return cls(coefficients, on_coefficients, keys, given.get("N"), mixed, on_ratio, has_size)
+        if on_departures is not None:
+            _check_departures(on_departures, on_ratio)
+        on_size = given.get("N")
+        return cls(
+            coefficients, on_coefficients, keys, on_size, mixed, on_ratio, on_departures, has_size
+        )
 
     @property
     def size_bounds(self) -> tuple[float, float]:
@@ -114,7 +128,7 @@ class PriorsInForce:
 
     @property
     def valid_keys(self) -> set[str]:
-        return {"N", DEPENDENCE, *(key for c in self.coefficients for key in _keys_of(c))}
+        return {"N", DEPENDENCE, DEPARTURES, *(k for c in self.coefficients for k in _keys_of(c))}
 
     def table(self) -> pd.DataFrame:
         """Each prior with the scale that it is on."""
@@ -147,6 +161,9 @@ class PriorsInForce:
         if self.on_ratio is not None:
             scale = "ξ, the units missed for each one that the model expects"
             rows[DEPENDENCE] = (DEPENDENCE, str(self.on_ratio), scale, "given")
+        if self.on_departures is not None:
+            scale = "standard deviation of a group's log ξ about the common one"
+            rows[DEPARTURES] = (DEPENDENCE, str(self.on_departures), scale, "given")
         if self.has_size:
             rows["N "] = ("N", str(size[0]), "units in all", size[1])
         table = pd.DataFrame.from_dict(rows, "index", columns=["group", "prior", "scale", "source"])
@@ -222,6 +239,19 @@ def _matrices(coefficients: Sequence[Coefficient], priors: Sequence[Prior]) -> l
             "A Wishart prior covers every entry of Γ, but here some are left out of the model or "
             "have priors of their own. Give each trait two operating lists and no other prior."
         ) from None
+
+
+def _check_departures(prior: Prior, on_ratio: Prior | None) -> None:
+    if on_ratio is None:
+        raise DataError(
+            f"'{DEPARTURES}' says how groups depart from a common ξ. Give '{DEPENDENCE}' a prior "
+            "too."
+        )
+    if prior.to_scipy().support()[0] < 0:
+        raise DataError(
+            f"The prior '{DEPARTURES}' is {prior}, but a standard deviation is positive. Use one "
+            f"of {listing(suitable_for('sd'))}."
+        )
 
 
 def _check_size_prior(prior: Prior, observed: float) -> None:

@@ -19,11 +19,12 @@ from bayescr.likelihoods.arrays import Bools, Floats, Ints, distinct
 from bayescr.likelihoods.base import Likelihood
 from bayescr.likelihoods.rows import Cells, all_profiles
 from bayescr.likelihoods.views import TableView
+from bayescr.notices import Notice
 from bayescr.priors import Prior
 from bayescr.spec.coefficients import Coefficient
 from bayescr.spec.grouping import Grouping
 from bayescr.spec.hooks import Advice, Engine, Rebuild, Task
-from bayescr.spec.priors import DEPENDENCE, PriorsInForce, as_priors
+from bayescr.spec.priors import DEPENDENCE, PriorsInForce, as_given, without_removed
 from bayescr.spec.structure import AreaSample, Incomplete, PooledTerm, Traits
 
 
@@ -57,30 +58,40 @@ class Specification:
     incomplete: Incomplete | None = None
     # Classes that a stick-breaking prior weights, and whose labels the posterior may swap.
     latent_classes: int | None = None
+    recorded: Captures | None = None  # `data` before any lists were merged, row for row
+    doubts: tuple[Notice, ...] = ()  # found when it was built, and raised with each fit
     _engine: Engine | None = None  # None for the standard one
     _advice: Advice | None = None
 
     def with_priors(self, priors: Mapping[str, Any] | None) -> Self:
         """The same model under other priors, which are checked at once."""
-        changed = replace(self, priors=as_priors(priors))
+        given = as_given(priors)
+        changed = replace(self, priors=without_removed(given))
         if self.data.has_ranges and "N" in changed.priors:
             raise DataError(
                 "A prior on N needs the number observed, and some counts are known only as ranges. "
                 "Leave it out, or state what you know in priors on the lists or on 'dependence'."
             )
-        if changed.priors:
-            _ = changed.in_force.on_coefficients.numbers
+        if given:
+            _ = changed._resolved(given).on_coefficients.numbers
         return changed
 
     @cached_property
     def in_force(self) -> PriorsInForce:
+        return self._resolved(self.priors)
+
+    def _resolved(self, priors: Mapping[str, Prior | None]) -> PriorsInForce:
         return PriorsInForce.resolve(
             self.coefficients,
-            self.priors,
+            priors,
             self.data.observed_bounds[0],
             self.prior_covariance,
             has_size=not self.likelihood.is_weighted,
         )
+
+    @property
+    def as_recorded(self) -> Captures:
+        return self.recorded or self.data
 
     @property
     def on_ratio(self) -> Prior | None:
@@ -88,11 +99,16 @@ class Specification:
         return self.in_force.on_ratio if DEPENDENCE in self.priors else None
 
     @property
+    def on_departures(self) -> Prior | None:
+        """The prior on the standard deviation of groups' log ξ."""
+        return self.in_force.on_departures if self.on_ratio else None
+
+    @property
     def at_ratio_one(self) -> Self:
         """The same model without a prior on ξ."""
         if self.on_ratio is None:
             return self
-        return self.with_priors({key: x for key, x in self.priors.items() if key != DEPENDENCE})
+        return self.with_priors({**self.priors, DEPENDENCE: None})
 
     @cached_property
     def both_priors(self) -> MixedRatePrior | None:

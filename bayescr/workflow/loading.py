@@ -1,5 +1,6 @@
 """Loading a saved fit."""
 
+from dataclasses import replace
 from typing import Any
 
 from bayescr.errors import DataError
@@ -51,6 +52,8 @@ def load(path: Location) -> Any:
             return SizeEstimate(Held.restored(root))
         kind, facts = KINDS[root.facts["kind"]], root.facts
         spec = model.restore_model(root.groups["model"], data.restore_data(root.groups["data"]))
+        if "recorded" in root.groups:
+            spec = replace(spec, recorded=data.restore_data(root.groups["recorded"]))
         spec = with_hooks(spec)
         own = kind._restored(root.groups, spec)
         return kind(spec, facts["method"], sizes.restore_notices(root), **own)

@@ -231,10 +231,10 @@ def test_the_format_covers_every_field():
 
     base, model = {"spec", "method", "_raised"}, saving_model
     drawn = held(schema.DRAWS, *base, "chains", "random_seed", "statistics", "quality")
-    remade = ["encode", "rebuild", "_engine", "_advice"]
+    remade = ["encode", "rebuild", "_engine", "_advice", "doubts"]  # those as its notices
     stored = {
         Specification: held([*schema.MODEL, *model.STRUCTURES], *remade)
-        | {"data", "likelihood", "coefficients", "priors", "pooled"},
+        | {"data", "likelihood", "coefficients", "priors", "pooled", "recorded"},
         coefficients.Coefficient: held(schema.COEFFICIENT, "default"),
         model.PooledTerm: held(schema.POOLED_TERM),
         model.Effects: held(schema.EFFECTS, "fresh"),  # only new rows are fresh

@@ -159,20 +159,6 @@ class OneList(Model):
         super().__init__(data, spec, priors)
 
 
-def recommended(data: Captures, formula: Any, missing: str | None, priors: Priors) -> OneList:
-    """Chao's bound, which alone holds whatever the distribution of the rates."""
-    if missing is not None:
-        raise DataError("missing= needs several lists. For one, use fit_imputed().")
-    formula = "1" if formula is None else formula
-    if len(data.stratum_labels) > 1 and isinstance(formula, str):
-        formula += f" + (1 | {':'.join(f'`{name}`' for name in data.strata)})"
-    model = OneList(data, formula, distribution="chao", priors=priors)
-    call = f"OneList(data, {formula!r}, distribution='chao'"
-    title = "Recommended one-list model: Chao's lower bound"
-    vars(model)["spec"] = replace(model.spec, title=title, call=call)
-    return model
-
-
 def _by_times_seen(data: Captures) -> Captures:
     if not data.operating.all():
         raise DataError(

@@ -53,7 +53,8 @@ class StandardAdvice(NoEstimateAdvice, MisfitAdvice):
         self, spec: Specification, target: Target
     ) -> tuple[Estimate | None, list[Notice]]:
         estimate, unbounded = self.data_alone(spec, *PRIOR_DECIDES)
-        found = empty_lists.of_lists(spec) + unbounded + heterogeneity.of_rivals(spec, estimate)
+        found = [*spec.doubts, *empty_lists.of_lists(spec), *unbounded]
+        found += heterogeneity.of_rivals(spec, estimate)
         found += self.misfit_of_model(spec, estimate) + self.of_model(spec, uses_priors=True)
         if len(spec.names) >= aggregation_bias.FEW and not spec.pooled:
             with suppress(NoEstimate):  # without a mode there is no normal approximation to judge
@@ -67,7 +68,7 @@ class StandardAdvice(NoEstimateAdvice, MisfitAdvice):
 
     def of_fit(self, fit: PointFit, *, test_fit: bool) -> list[Notice]:
         spec, is_mode = fit.spec, fit.method == "map"
-        found = empty_lists.of_lists(spec) if test_fit else []
+        found = [*spec.doubts, *empty_lists.of_lists(spec)] if test_fit else []
         found += _of_boundary(fit, *self.boundary(spec)) if fit.estimate.boundary else []
         found += self.of_mode(fit) if is_mode else self.of_maximum(fit, test_fit=test_fit)
         found += self.of_model(spec, uses_priors=is_mode) + flat_likelihood.of_ranges(fit)

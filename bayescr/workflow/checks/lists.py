@@ -67,7 +67,7 @@ def leave_one_list_out(
     refit = Refit.like(model, method, level, random_seed, sampler)
     spec = spec.with_priors(spec.priors if refit.uses_priors else None)
     variants: dict[str, Variant] = {
-        name: partial(_left_out, spec, name) for name in spec.data.lists
+        name: partial(_left_out, spec, name) for name in spec.as_recorded.lists
     }
     return refit.table({NO_LIST: spec} | variants, "left_out", n_jobs)
 
@@ -138,7 +138,7 @@ def known_size_check(
     refit = Refit.like(model, method, level, random_seed, sampler)
     priors = {key: prior for key, prior in spec.priors.items() if key != "N"}
     spec = spec.with_priors(priors if refit.uses_priors else None)
-    data, known, variants = spec.data, [], {}
+    data, known, variants = spec.as_recorded, [], {}
     for name, on in zip(data.lists, data.on_list.T, strict=True):
         recaptured = on & (data.on_list.sum(axis=1) > 1)
         within_reach = on & np.isin(data.stratum_codes, data.stratum_codes[recaptured])
@@ -180,18 +180,18 @@ def _scored(tables: Mapping[Any, pd.DataFrame], level: float) -> pd.DataFrame:
 def _divisible(model: Model | Result, purpose: str) -> Specification:
     spec = specification(model, purpose)
     spec.check_task("check", purpose)
-    if spec.data.times is not None:
-        raise one_list_error(spec.data.times, purpose, CHECKS)
-    if len(spec.data.lists) < 3:
+    if spec.as_recorded.times is not None:
+        raise one_list_error(spec.as_recorded.times, purpose, CHECKS)
+    if len(spec.as_recorded.lists) < 3:
         raise DataError(
             f"{purpose} needs three or more lists, so that two are left. With two, see "
             "dependence_sensitivity()."
         )
     if spec.rebuild is None:
         spec.refuse_pooled(purpose, "Use drop_lists() and build the model again")
-    if spec.likelihood.units is None:
+    if spec.likelihood.units is None or spec.recorded:
         spec.rebuilder(purpose)
-    if spec.data.is_lost.any():
+    if spec.as_recorded.is_lost.any():
         raise DataError(
             f"{purpose} cannot set aside an occasion when units are lost on capture, since the "
             "others would then take those units to be at risk. See predictive_check()."
@@ -205,7 +205,7 @@ def _divisible(model: Model | Result, purpose: str) -> Specification:
 
 
 def _left_out(spec: Specification, name: str) -> Specification:
-    data = spec.data
+    data = spec.as_recorded
     seen = np.delete(data.on_list, data.lists.index(name), axis=1).any(axis=1)
     if len(lost := data.stratum_labels.delete(data.stratum_codes[seen])):
         raise DataError(f"No other list has a unit in {listing(lost)}, so N would not be the same.")
@@ -220,7 +220,7 @@ def _within(spec: Specification, name: str, recaptured: Bools) -> Specification:
 
 def _without(spec: Specification, name: str, rows: Bools) -> Specification:
     """The model for these rows of the data, less one list, its terms and their priors."""
-    data = spec.data.subset(rows, note="").drop_lists(name)
+    data = spec.as_recorded.subset(rows, note="").drop_lists(name)
     if spec.rebuild is None:
         smaller = without_list(spec, name, rows, data)
     else:

@@ -17,7 +17,7 @@ from bayescr.inference.target import Target
 from bayescr.likelihoods.arrays import Bools, Floats, Ints
 from bayescr.priors import Prior
 from bayescr.spec.coefficients import Coefficient
-from bayescr.spec.priors import as_priors
+from bayescr.spec.priors import as_given, without_removed
 from bayescr.spec.specification import Specification
 from bayescr.workflow.search.spaces.base import (
     Modes,
@@ -57,7 +57,9 @@ class RaschSpace(Space):
             Term(Coefficient(pair.coefficient.name, "gamma", _BY_GAMMA), pair.column)
             for pair in interaction_terms(lists, self._pairs, profiles)
         ]
-        _check_priors(as_priors(priors), {term.coefficient.group for term in terms}, lists)
+        _check_priors(
+            without_removed(as_given(priors)), {term.coefficient.group for term in terms}, lists
+        )
         self.spec = containing(rows, terms, invariance, self.title).with_priors(priors)
         self._specs: dict[bytes, Specification] = {}
         self.invariance = invariance
