@@ -93,13 +93,11 @@ class Survey:
             design_stratum[inside] = _stratum_of_segments(
                 cluster[inside], design_stratum[inside], data.counts[inside]
             )
-        # So that rows of different design strata may merge.
-
+        # Alone in a stratum of their own, the must-cases are in every replicate exactly once.
         cluster[certain], design_stratum[certain] = 0, -1
         if segment is None:
-            design_stratum = np.minimum(
-                design_stratum, 0
-            )  # so that rows of different design strata may merge
+            # So that rows of different design strata may merge.
+            design_stratum = np.minimum(design_stratum, 0)
         return cls(data, area, columns, certain, known, weights, cluster, design_stratum, labels)
 
     def empty(self, given: int | Mapping[Any, int] | None) -> tuple[int, ...]:

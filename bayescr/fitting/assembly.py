@@ -33,13 +33,14 @@ def assemble(
 
     `units` are those that the caller has drawn already, and `ratio` its draws of ξ.
     """
-    if ratio is None:
-        ratio = ratio_draws(spec, len(thetas), seed)
+    is_given = ratio is not None
     if units is None and allows_for_segments(spec):
         thetas, drawn, ratio = _with_segment_effects(spec, thetas, drawn, ratio, seed)
     if units is None:
         missed = MissedUnits(spec.likelihood, thetas, seed)
         units = missed.by_stratum(drawn.moments, target.size_term, spec.both_priors)
+    if not is_given and (own := ratio_draws(spec, units, seed)) is not None:
+        ratio = own if ratio is None else own * ratio
     if ratio is not None:
         units = units.times(ratio, stream(seed, "dependence"))
     posterior = Posterior(
@@ -58,11 +59,11 @@ def assemble(
     return posterior.cautioned(diagnostics.complaints(posterior.diagnose()) + _of_bounds(posterior))
 
 
-def ratio_draws(spec: Specification, size: int, seed: int) -> Floats | None:
+def ratio_draws(spec: Specification, units: Units, seed: int) -> Floats | None:
     """ξ from its prior, unless a prior on N bears on it."""
     if spec.on_ratio is None or spec.both_priors:
         return None
-    return dependence.draw(spec.on_ratio, size, stream(seed, "ratio"))
+    return dependence.draw_beside(units.rate.sum(axis=1), spec.on_ratio, stream(seed, "ratio"))
 
 
 def _with_segment_effects(

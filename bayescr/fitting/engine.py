@@ -1,6 +1,7 @@
 """`StandardEngine`: point fits and posteriors, for any likelihood."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from bayescr.errors import EstimationError, check_choice
@@ -14,6 +15,12 @@ from bayescr.results.point import PointFit
 from bayescr.results.posterior import Posterior
 from bayescr.spec.hooks import Engine, Task
 from bayescr.spec.specification import Specification
+
+_WITHOUT_RATIO = Notice(
+    "ratio_left_out",
+    "With a prior on N, a mode leaves out ξ, so its interval may be too narrow.",
+    "Use sample(), which takes both.",
+)
 
 
 class StandardEngine:
@@ -31,6 +38,8 @@ class StandardEngine:
 
     def fit(self, spec: Specification, method: str, *, test_fit: bool = True) -> PointFit:
         self.check_method(spec, method)
+        if method == "map" and spec.ratio_yields:
+            spec = replace(spec.at_ratio_one, doubts=(*spec.doubts, _WITHOUT_RATIO))
         try:
             result = self.estimate(spec, method)
         except NoEstimate as failure:

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from bayescr.errors import DataError, check_choice
 from bayescr.inference.optimize.em import expectation_maximization
 from bayescr.inference.optimize.estimate import Estimate
@@ -26,18 +24,11 @@ def posterior_target(spec: Specification) -> Target:
 
 def check_method(spec: Specification, method: str) -> None:
     check_choice("method", method, ["ml", "map", "em"])
-    if method == "map" and spec.both_priors:
+    if method == "map" and spec.both_priors and not spec.ratio_yields:
         raise DataError("With priors on both N and dependence there is no mode here. Use sample().")
-    if spec.data.has_ranges:
-        if method == "em":
-            raise DataError("method='em' needs exact counts, and some are ranges. Use fit().")
-        ratio = spec.on_ratio if method == "map" else None
-        if ratio is not None and not np.isclose(ratio.to_scipy().median(), 1):
-            raise DataError(
-                "With counts known only as ranges, a mode takes a 'dependence' prior only if its "
-                "median is 1. Use sample()."
-            )
     if method == "em":
+        if spec.data.has_ranges:
+            raise DataError("method='em' needs exact counts, and some are ranges. Use fit().")
         spec.check_task("em", "EM")
         spec.table("method='em'")
         spec.refuse_pooled("EM", "Use fit()")

@@ -65,7 +65,7 @@ def draw(spec: Specification, settings: Settings, fallbacks: Mapping[str, Notice
     if start is None:
         drawn = per_stratum.sample(target, size, rng)
     elif weighs:
-        drawn = importance.sample(target, start, size, rng)
+        drawn = importance.sample(target, start, size, rng, by_size=spec.on_ratio is not None)
     if drawn is None:
         start = start or _joint_start(target)
         if settings.method in fallbacks:

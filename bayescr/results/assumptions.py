@@ -10,8 +10,6 @@ from bayescr.priors import Prior
 from bayescr.results.summary import Section, number, percent
 from bayescr.spec.specification import Specification
 
-# Of real pairs of lists in populations of known size; see docs/recommended.md.
-TYPICAL_PAIR = Prior("LogStudentT", nu=5, mu=0.4, sigma=0.5)
 HEADING = "What the data cannot show"
 
 
@@ -24,9 +22,10 @@ def assumption(spec: Specification, prior: Prior | None, also_moved_by: str | No
         return spec.assumption
     low, high = quantiles(prior, [0.025, 0.975])
     heard = f", before {also_moved_by} has its say" if also_moved_by else ""
+    groups = "may differ between groups" if spec.on_departures else "is the same in every group"
     return (
         f"The units on no list are between {low:.2g} and {high:.2g} times as many as the model "
-        f"expects, with a probability of 95%{heard}. That ratio, ξ, is the same in every group. "
+        f"expects, with a probability of 95%{heard}. That ratio, ξ, {groups}. "
         f"What the model expects rests on the following. {spec.assumption}"
     )
 
@@ -37,12 +36,10 @@ def sections(result: Any, total: pd.Series, level: float) -> list[Section]:
         return []
     if prior is not None:
         return [(HEADING, _of_width(prior, total, level, len(spec.data.lists)))]
-    if spec.call is None or len(spec.data.lists) != 2:
+    if spec.call is None or spec.on_ratio is None:
         return []
-    sizes = [number(total.observed + x, 0) for x in result.missed_under(TYPICAL_PAIR, level)]
-    text = (
-        "If these two depend on each other as real pairs of lists typically do, N is {} ({} to {})."
-    )
+    sizes = [number(total.observed + x, 0) for x in result.missed_under(spec.on_ratio, level)]
+    text = "Maximum likelihood leaves out ξ. With the recommended prior on it, N is {} ({} to {})."
     return [(HEADING, text.format(*sizes))]
 
 
@@ -52,12 +49,12 @@ def _of_width(prior: Prior, total: pd.Series, level: float, lists: int) -> str:
     width = math.log(total.upper / total.lower) if total.lower > 0 else 0
     share = min(math.log(high / low) / width, 1) if width > 0 else 0
     unknown = "How the lists depend on each other among the units that all of them missed"
+    remedy = "add a list that is independent by design and name it in independent="
     if lists == 1:
         unknown = "Whether the distribution holds for the units never seen"
     return (
         f"{unknown} cannot be measured. That doubt alone gives a {percent(level)} interval of "
         f"{number(low, 0)} to {number(high, 0)}: {share:.0%} of this one's width on a log scale, "
-        "which no further data of this kind would remove. To narrow it, add a list that is "
-        "independent by design, add a covariate that explains who is found, or state what you "
-        "know in a 'dependence' prior."
+        f"which no further data of this kind would remove. To narrow it, {remedy}, or state what "
+        "you know in a 'dependence' prior."
     )

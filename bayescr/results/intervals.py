@@ -112,16 +112,20 @@ def size_table(
             lower[some], upper[some], _ = log_interval(0, missed[some], variance[some], level)
         kinds[~some & (se > 0)] = "wald"  # an estimate at the number observed has no logarithm
     elif kind == "profile":
-        lower, upper = _profile(fit, grouping, missed, level)
+        lower, upper = _profile(
+            fit, grouping, modelled.estimate.clip(0) if prior else missed, level
+        )
     elif kind in BOOTSTRAPS:
         totals = replicate_sizes(
             fit, grouping, kind, 1000 if replicates is None else replicates, random_seed
         )
         lower, upper = (limit - observed for limit in bootstrap.percentile_limits(totals, level))
         finite = np.ma.masked_invalid(totals)
-        se = finite.std(axis=0, ddof=1).filled(np.nan)
+        se = finite.std(axis=0, ddof=1).filled(np.nan) if prior is None else se
         failures = int((~np.isfinite(totals[:, -1])).sum())
         _warn_of_failures(failures, len(totals))
+    if prior is not None and kind not in ("log", "wald"):
+        lower, upper = dependence.widened(np.array([lower, upper]), modelled.estimate, prior, level)
     if not signed:
         lower, upper = np.maximum(lower, 0), np.maximum(upper, 0)
     if fit.is_mode and grouping.column is None:
@@ -186,7 +190,7 @@ def _check(fit: Sized, grouping: Grouping, kind: str, signed: bool, bootstrappin
             "There is no profile interval for a conditional model or the total of a column. Use "
             "interval='log' or 'bootstrap'."
         )
-    if kind not in ("log", "wald") and (fit.estimate.target.size_term or fit.on_ratio):
+    if kind not in ("log", "wald") and (fit.estimate.target.size_term or (fit.on_ratio and signed)):
         key = "dependence" if fit.on_ratio else "N"
         raise DataError(f"A mode under a prior on {key} has no {kind} interval. Use sample().")
 

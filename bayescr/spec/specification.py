@@ -148,7 +148,15 @@ class Specification:
     @property
     def default_method(self) -> str:
         """Maximum likelihood, unless that would leave out what the model is for."""
-        return "map" if self.on_ratio or self.pooled != self.grouped else "ml"
+        has_ratio = self.on_ratio and not self.ratio_yields
+        return "map" if has_ratio or self.pooled != self.grouped else "ml"
+
+    @property
+    def ratio_yields(self) -> bool:
+        """Priors on both N and ξ have no mode. A point fit of one or two lists then leaves out a ξ
+        that was only recommended, and says so.
+        """
+        return bool(self.call and len(self.data.lists) < 3 and self.both_priors)
 
     @property
     def default_sampler(self) -> str:

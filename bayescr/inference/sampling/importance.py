@@ -106,8 +106,13 @@ def smoothed_weights(log_ratios: Floats) -> tuple[Floats, float]:
     return weights / weights.sum(), float(k)
 
 
-def sample(target: Target, start: Laplace, size: int, rng: np.random.Generator) -> Draws | None:
-    """`size` draws, or None if no proposal was good enough."""
+def sample(
+    target: Target, start: Laplace, size: int, rng: np.random.Generator, by_size: bool = False
+) -> Draws | None:
+    """`size` draws, or None if no proposal was good enough.
+
+    `by_size` resamples in the order of the number missed, which steadies its quantiles.
+    """
     if start.size - len(start.mode) > _MOST_EFFECTS:
         return None
     if (
@@ -119,10 +124,10 @@ def sample(target: Target, start: Laplace, size: int, rng: np.random.Generator) 
         quick = subsampling.evaluator(
             target.likelihood, target.theta(start.mode[None])[0], root @ root.T
         )
-        drawn = _resampled(target, start, size, rng, quick)
+        drawn = _resampled(target, start, size, rng, quick, by_size)
         if drawn is not None and _is_confirmed(target, drawn, quick):
             return drawn
-    return _resampled(target, start, size, rng, target.likelihood.evaluate)
+    return _resampled(target, start, size, rng, target.likelihood.evaluate, by_size)
 
 
 def _is_confirmed(target: Target, drawn: Draws, quick: subsampling.Evaluate) -> bool:
@@ -140,6 +145,7 @@ def _resampled(
     size: int,
     rng: np.random.Generator,
     evaluate: subsampling.Evaluate,
+    by_size: bool,
 ) -> Draws | None:
     # The proposal is for the z of `start`, so that adapting it keeps the warp.
     proposal = Laplace(np.zeros(start.size), np.eye(start.size))
@@ -153,7 +159,9 @@ def _resampled(
             return None
         weights, k = smoothed_weights(value + np.where(np.isfinite(value), stretch, 0) - density)
         # Systematic resampling repeats draws as little as the weights allow.
-        kept = np.searchsorted(np.cumsum(weights)[:-1], (rng.random() + np.arange(size)) / size)
+        order = np.argsort(found.mean.sum(axis=1)) if by_size else np.arange(proposals)
+        steps = (rng.random() + np.arange(size)) / size
+        kept = order[np.searchsorted(np.cumsum(weights[order])[:-1], steps)]
         effective = size**2 / (np.bincount(kept) ** 2).sum()
         if k <= largest_k and effective >= _LEAST_EFFECTIVE_SHARE * size:
             kept = rng.permutation(kept)

@@ -14,7 +14,8 @@ from bayescr.likelihoods.arrays import Floats, log_spread
 from bayescr.likelihoods.rows import Missed
 from bayescr.priors import Prior
 
-_FARTHEST = 1e12
+_FARTHEST, _LEAST = 1e12, 1e-100
+_PRODUCTS = 2**20
 SCORES = np.linspace(-5, 5, 401)  # of the standard normal, at whose levels ξ is taken
 
 
@@ -30,6 +31,21 @@ def spread_evenly(prior: Prior, size: int) -> Floats:
 def draw(prior: Prior, size: int, rng: np.random.Generator) -> Floats:
     """One from each of `size` equally likely intervals, so that ξ adds little Monte Carlo error."""
     return rng.permutation(spread_evenly(prior, size))
+
+
+def draw_beside(rates: Floats, prior: Prior, rng: np.random.Generator) -> Floats:
+    """A ξ for each draw of the rate, such that their product is in effect integrated over ξ.
+
+    One pairing would leave an error of some per cent in the upper limit. So each ξ is nudged, until
+    its product is the quantile at that rank of the products under many pairings.
+    """
+    ratios, logs = draw(prior, len(rates), rng), np.log(rates.clip(_LEAST, 1 / _LEAST))
+    shifts = np.unique(np.linspace(0, len(rates) - 1, max(_PRODUCTS // len(rates), 1), dtype=int))
+    products = np.log(ratios)[np.arange(len(rates)) - shifts[:, None]] + logs
+    order = np.argsort(products[0])
+    middles = np.sort(products, axis=None)[len(shifts) // 2 :: len(shifts)]
+    ratios[order] = np.exp(middles - logs[order])
+    return ratios.clip(*quantiles(prior, [0, 1]))
 
 
 def scaled(missed: Missed, ratio: Any, counting: Any = None) -> Missed:
@@ -61,6 +77,18 @@ def limits(
     estimate, parameter, sampling = scaled(missed, 1 - share + share * ratios, counting)
     spreads = log_spread(estimate, np.maximum(parameter + sampling, 0))
     return np.exp(mixed_limits(np.log(estimate), spreads, level))
+
+
+def widened(ends: Floats, missed: Floats, prior: Prior, level: float) -> Floats:
+    """(2, groups): any interval at ξ = 1, with each side taken as a log-normal's and mixed over ξ.
+
+    A lower end of zero and an infinite upper one stay as they are.
+    """
+    logs = np.log(quantiles(prior, ndtr(SCORES))[:, None] * np.maximum(missed, _LEAST))
+    distances = np.abs(np.log(ends.clip(_LEAST, 1 / _LEAST) / np.maximum(missed, _LEAST)))
+    sides = enumerate(distances / ndtri((1 + level) / 2))
+    mixed = np.exp([mixed_limits(logs, spreads, level)[side] for side, spreads in sides])
+    return np.where((ends > 0) & np.isfinite(ends), mixed, ends)
 
 
 def mixed_limits(centres: Floats, spreads: Floats, level: float) -> Floats:

@@ -79,7 +79,7 @@ def average(
         _, known[scale], (drawn, *_) = at(scale, known[nearest])
         missed_units = MissedUnits(spec.likelihood, drawn.points, seed)
         units = missed_units.by_stratum(drawn.moments, size_prior, spec.both_priors)
-        if (ratio := ratio_draws(spec, len(drawn.points), seed)) is not None:
+        if (ratio := ratio_draws(spec, units, seed)) is not None:
             units = units.times(ratio, stream(seed, "dependence"))
         sizes[scale] = least + units.missed.sum(axis=1)
         seen[scale] = least
