@@ -47,6 +47,7 @@ def run(folder, code, **settings):
     return ran.stdout.split(), ran.stderr.splitlines()
 
 
+@pytest.mark.slow
 def test_without_any_home_the_caches_are_temporary(tmp_path):
     folders, (said,) = run(tmp_path, NO_ACCOUNT + IMPORTS)
     assert [x.startswith(str(tmp_path / "tmp")) for x in folders] == [True, True]

@@ -75,6 +75,7 @@ def test_an_impossible_size_is_refused_by_its_name(name, size):
         (CALLS | SLOW_CALLS)[name](size)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayescr.errors.BayescrWarning")
 @pytest.mark.parametrize("name", CALLS)
 def test_the_suggested_size_works_and_so_does_any_that_fits(name, machine):

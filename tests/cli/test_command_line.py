@@ -82,6 +82,7 @@ def test_by_default_importance_sampling_runs(run):
     assert found["estimate"] == pytest.approx(7232, abs=4 * 1.25 * 95.4 / 1000**0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("nuts")
 @pytest.mark.parametrize("flag", ["--tune 200", "--chains 3", "--cores 1", "--target-accept 0.95"])
 def test_a_flag_of_nuts_asks_for_nuts(run, flag):
@@ -97,6 +98,7 @@ def test_nuts_runs_where_importance_sampling_fails_its_diagnostics(run, monkeypa
     assert "could not match" not in done.out + done.err
 
 
+@pytest.mark.slow
 def test_only_json_reaches_standard_output_from_nuts():
     command = [sys.executable, "-m", "bayescr", "estimate", "-", "--count", "n", "--json"]
     text = "a,b,n\n1,0,2178\n0,1,1462\n1,1,1591\n"
@@ -110,6 +112,7 @@ def test_only_json_reaches_standard_output_from_nuts():
     assert found["posterior"]["estimate"] == pytest.approx(7232, abs=4 * error)
 
 
+@pytest.mark.slow
 def test_maximum_likelihood_imports_little():
     code = (
         "import atexit, sys; from bayescr.cli import main;"
@@ -286,6 +289,7 @@ def test_what_would_fail_after_the_fit_fails_before_it(run, flags, monkeypatch):
     assert run(f"estimate three.csv --count count {flags}").status == 2
 
 
+@pytest.mark.slow
 def test_files_are_written_even_if_the_reader_has_gone(tmp_path):
     reader, writer = os.pipe()
     os.close(reader)
@@ -313,6 +317,7 @@ def test_describe(run):
     assert "--count count" in done.err
 
 
+@pytest.mark.slow
 def test_search_gives_what_python_does(run, tmp_path):
     flags = "search three.csv --count count --criterion aic --seed 1"
     found = strict(run(f"{flags} --json --bootstrap 100 --save average.nc --report search.html"))
@@ -343,6 +348,7 @@ def test_help_shows_examples(run, command):
     assert f"bayescr {command} --example" in run(f"{command} --help").out
 
 
+@pytest.mark.slow
 @wrong_model
 def test_three_lists_lead_with_the_recommendation(run, tmp_path):
     command, model = (

@@ -7,6 +7,7 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -62,6 +63,7 @@ def saved(draw, lists, rows):
     return text.getvalue().encode(pick("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"))
 
 
+@pytest.mark.slow
 @SEEDED
 @given(tables(), st.data())
 def test_any_dialect_reads_back(table, choices):
@@ -73,6 +75,7 @@ def test_any_dialect_reads_back(table, choices):
     assert list(zip(histories, data.frame["region"], mass, data.counts, strict=True)) == rows
 
 
+@pytest.mark.slow
 @settings(SEEDED, max_examples=40)
 @given(st.lists(st.sets(st.integers(0, 30), min_size=1), min_size=2, max_size=4))
 def test_every_layout_holds_the_same_units(members):
@@ -95,6 +98,7 @@ def test_every_layout_holds_the_same_units(members):
         assert Counter(map(tuple, units.tolist())) == Counter(profiles)
 
 
+@pytest.mark.slow
 def test_fuzzed_files_end_in_a_result_or_a_data_error():
     script = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "fuzz_parsers.py"))
     for target in script["TARGETS"]:

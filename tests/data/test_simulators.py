@@ -46,6 +46,7 @@ def test_a_disc_touches_as_many_cells_as_steiners_formula_says(square_miles):
     )
 
 
+@pytest.mark.slow
 def test_inclusion_frequencies_match_the_exact_probability_of_each_disc():
     strata = np.repeat([0, 1, 2], [454, 40, 290])
     sizes, sampled = np.array([454, 40, 290]), np.array([50, 5, 20])

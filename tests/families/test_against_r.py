@@ -88,6 +88,7 @@ def test_rcapture_standard_models(entry):
             check_rcapture_fit(entry, name, r)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("entry", references(lambda id: "closedpCI" in id and "Normal" not in id))
 def test_rcapture_profile_limits(entry):
     fit = check_rcapture_fit(entry, entry["id"].split("/")[-1], entry["result"]["poisson"])

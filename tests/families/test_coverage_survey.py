@@ -225,6 +225,7 @@ def test_a_group_in_few_clusters_has_their_degrees_of_freedom():
     assert row["upper"] - row["estimate"] == pytest.approx(stats.t(4).ppf(0.975) * row["se"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "first"), [({"strata": "g"}, 5), ({"strata": "g"}, 0), ({"formula": "g"}, 0)]
 )

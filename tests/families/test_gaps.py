@@ -86,6 +86,7 @@ def test_the_posterior_shares_the_gaps_out_as_the_mode_does(recommend):
     assert (draws[:, -1] == posterior.size_draws()).all()
 
 
+@pytest.mark.slow
 def test_groups_of_a_further_column_add_up():
     frame = gappy().frame.assign(side=lambda x: np.arange(len(x)) % 2, x=lambda x: x["x"] // 15)
     data = bcr.Captures(frame, gappy().lists)
@@ -144,6 +145,7 @@ def test_without_gaps_it_changes_nothing_and_says_so():
     assert "No covariate of this model has gaps" in repr(models[0])
 
 
+@pytest.mark.slow
 def test_a_saved_fit_still_shares_the_gaps_out(tmp_path):
     with quietly():
         fit = bcr.recommended(gappy(), "kind", missing="model").fit()

@@ -29,6 +29,7 @@ def exact(chances, weights, size=1000):
     )
 
 
+@pytest.mark.slow
 @wrong_model
 @rival
 @pytest.mark.parametrize("name", ["hare", "golftees_8", "hepatitis_a"])
@@ -48,6 +49,7 @@ def test_published_tables_give_the_figures_of_a_separate_fit(name, model, kind, 
     )
 
 
+@pytest.mark.slow
 @boundary
 def test_three_classes_of_hares_warn_of_a_fit_that_is_nearly_as_good():
     model = bcr.Logistic(real_data("hare"), "0", shared="1", heterogeneity="mixture", classes=3)
@@ -118,11 +120,13 @@ def many_lists(lists):
     return bcr.Captures(pd.DataFrame(1 * on[on.any(axis=1)], columns=names), names)
 
 
+@pytest.mark.slow
 def test_five_hundred_lists():
     size = total(bcr.Logistic(many_lists(500), "0", shared="1", heterogeneity="normal").fit())
     assert abs(size["estimate"] - 600) < 4 * size["se"] < 200
 
 
+@pytest.mark.slow
 def test_too_many_lists_for_a_table_get_the_logit_normal():
     fit = bcr.recommended(many_lists(18)).fit()
     assert "heterogeneity='normal'" in fit.spec.call
@@ -231,6 +235,7 @@ def test_the_sampler_has_the_posterior_of_weighted_draws_from_the_prior():
     ).all()
 
 
+@pytest.mark.slow
 @compiles
 @pytest.mark.parametrize(
     ("name", "tolerance"), [("hiv_rome", (0.01, 0.04)), ("golftees_8", (0.011, 0.02))]

@@ -57,6 +57,7 @@ def test_covariates_on_one_list_leave_petersen_unchanged():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("formula", ["x + kind", "x * kind", "bs(x, df=4)", "0 + kind + scale(x)"])
 def test_counts_and_units_give_the_same_results(formula):
     frame = units(900).frame.assign(x=lambda f: f["x"].clip(35, 65) // 3)
@@ -172,6 +173,7 @@ def test_idle_lists_are_left_out_of_their_stratum():
     assert logistic.completeness().loc["c", "estimate"] == pytest.approx(83 / late)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("behavior", [False, True])
 @wrong_model
 def test_bootstrap_matches_the_asymptotic_variance_in_a_large_sample(behavior):

@@ -44,6 +44,7 @@ def r_entries():
     return [x for x in entries if x["id"].startswith("singlercapture/") and "N" in x["result"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("entry", r_entries(), ids=lambda entry: entry["id"])
 def test_regressions_agree_with_singlercapture(entry):
     path, expected = shared_file(f"data/more/{entry['data']}"), entry["result"]

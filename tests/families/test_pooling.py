@@ -52,6 +52,7 @@ def test_the_fit_is_the_maximum_of_the_marginal_by_quadrature(family):
     assert fit.population_size()["estimate"][:-1].to_numpy() == pytest.approx(sizes, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("nuts")
 @pytest.mark.parametrize("method", ["nuts", "importance"])
 def test_the_posterior_is_that_of_a_direct_sum(method):
@@ -177,6 +178,7 @@ POOLED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", POOLED)
 def test_values_derivatives_and_the_pymc_model_agree(name):
     described, rng = POOLED[name](), np.random.default_rng(0)

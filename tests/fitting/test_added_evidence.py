@@ -37,6 +37,7 @@ def known_size(model):
     pm.Potential("known", -((model["expected_N"] - 150) ** 2) / 2000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", [bcr.LogLinear, bcr.DualSystem])
 def test_a_potential_is_noticed_and_remembered(family, tmp_path):
     summarized(two_lists(family), known_size).save(tmp_path / "fit.nc")
@@ -54,6 +55,7 @@ def test_an_observed_variable_is_noticed_without_the_density():
         bcr.dependence_sensitivity(posterior)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["unusual priors", "wishart", "normal", "two lists"])
 def test_the_plain_model_is_rescaled(name):
     posterior = summarized(MODELS.get(name, two_lists)())

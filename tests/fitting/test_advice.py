@@ -109,6 +109,7 @@ def test_a_search_says_if_its_models_do_not_fit():
         found.average(scales=(), random_seed=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "setting", ["8 lists", "5 lists, 60 strata", "20 lists, a covariate", "6 lists, Darroch"]
 )

@@ -56,6 +56,7 @@ def test_the_exact_sum_gives_the_figures_in_the_manual():
     ]
 
 
+@pytest.mark.slow
 @each_method
 @pytest.mark.parametrize("family", [bcr.DualSystem, bcr.Logistic, bcr.LogLinear])
 @pytest.mark.parametrize("totals", TOTALS, ids=str)
@@ -63,6 +64,7 @@ def test_two_lists_match_the_exact_sum(method, family, totals):
     check_exact(family(bcr.Captures.from_totals(*totals)), method, totals)
 
 
+@pytest.mark.slow
 @each_method
 @pytest.mark.parametrize("totals", TOTALS, ids=str)
 def test_uniform_priors_match_the_exact_sum(method, totals):
@@ -85,6 +87,7 @@ SIZE_PRIORS = [
 ]
 
 
+@pytest.mark.slow
 @each_method
 @pytest.mark.parametrize(("totals", "prior"), SIZE_PRIORS, ids=str)
 def test_a_prior_on_n_matches_the_exact_sum(method, totals, prior):
@@ -154,6 +157,7 @@ SPARSE = {
 
 
 # The shapes that are hard to sample. test_likelihoods.py holds every model's graph to NumPy's.
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["logistic", "unusual priors", "wishart", "idle table", *SPARSE])
 def test_importance_sampling_matches_nuts(name):
     model = (MODELS | SPARSE)[name]()
@@ -235,6 +239,7 @@ def test_importance_sampling_falls_back_to_nuts(monkeypatch):
         assert sample(bcr.DualSystem(units())).method == "nuts"
 
 
+@pytest.mark.slow
 def test_effective_size_of_importance_sampling_is_honest():
     model = bcr.Logistic(units(200), "x")
     runs = [sample(model, draws=250, seed=seed) for seed in range(150)]
@@ -261,6 +266,7 @@ def test_smoothing_keeps_the_order_of_the_weights():
     assert k == pytest.approx(0.9, abs=0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("exact", [True, False])
 def test_groups_and_totals_follow_a_draw_for_every_unit(exact, monkeypatch):
     if not exact:
@@ -286,6 +292,7 @@ def test_groups_and_totals_follow_a_draw_for_every_unit(exact, monkeypatch):
             assert_same_distribution(ours, theirs, len(ours), len(ours))
 
 
+@pytest.mark.slow
 def test_a_model_sampled_by_hand_is_summarised():
     import pymc as pm
 
@@ -318,6 +325,7 @@ def run_script(path, code):
     return subprocess.run([sys.executable, path], capture_output=True, text=True, check=True).stdout
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(tmp_path):
     assert (
         run_script(tmp_path / "plain.py", "print('once', model.sample(random_seed=1).method)")

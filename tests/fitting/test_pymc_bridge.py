@@ -63,6 +63,7 @@ def exact_with_term(log_term, log_prior):
     return size.ravel(), softmax(log.ravel() + logsumexp(log_term(rate), axis=1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "prior",
     [None, Prior.from_median(170, below=190), Prior("Uniform", lower=0, upper=160)],
@@ -241,6 +242,7 @@ def test_the_prior_predictive_has_exactly_the_prior_on_n():
         assert_follows(cells.sum("cell").to_numpy(), seen, exact, 400)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["recommended", "idle"])
 def test_the_prior_predictive_is_that_of_the_package(name):
     described = TABLES[name]({"N": Prior("Uniform", lower=1500, upper=1600)})
@@ -295,6 +297,7 @@ def test_every_axis_has_a_named_dimension(name):
         assert all(len(set(model.coords[x])) == len(model.coords[x]) for x in dims)
 
 
+@pytest.mark.slow
 def test_a_table_with_a_prior_on_n_keeps_its_density_in_another_process():
     data = bcr.datasets.load("hepatitis_a")
     model = bcr.LogLinear(data, priors={"N": bcr.Prior.from_median(600, below=1500)}).to_pymc()

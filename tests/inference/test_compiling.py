@@ -41,6 +41,7 @@ def call(compiled, z):
 pytestmark = pytest.mark.xdist_group("compiling")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [1, 3, 40])
 def test_one_function_serves_every_size_and_layout(compiled, size):
     z = np.linspace(1, 2, size)
@@ -54,6 +55,7 @@ def test_a_value_that_is_not_finite_is_a_divergence(compiled):
     assert call(compiled, np.array([-100.0, 1, 1]))[0] > 0
 
 
+@pytest.mark.slow
 def test_the_same_graph_is_loaded_from_disk_and_another_is_not(compiled):
     with event.install_recorder("numba:run_pass") as passes:
         again = compiling.Compiled(density, arrays(5))

@@ -212,6 +212,7 @@ def missed_cell_can_grow(design, counts):
 PAIRS = list(combinations(range(4), 2))
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=150, deadline=None, database=None)
 @given(
     st.lists(st.sampled_from([0, 0, 0, 1, 7]), min_size=15, max_size=15).filter(any),

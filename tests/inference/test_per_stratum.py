@@ -186,6 +186,7 @@ def test_thousands_of_strata_are_fitted_and_saved(many, tmp_path):
     assert "the first 20 of 6,000" in loaded.summary()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "call",
     [

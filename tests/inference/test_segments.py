@@ -16,6 +16,7 @@ def model(seed=0, sampled=60, **options):
     return bcr.AreaFrame(data, area="t1", **{"segment": "segment"} | options)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*does not fit")
 @pytest.mark.parametrize("way", WAYS, ids=str)
 def test_the_standard_errors_are_the_spread_of_the_estimates(way):

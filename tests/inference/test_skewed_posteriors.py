@@ -74,6 +74,7 @@ def test_the_wall_of_an_empty_cell_faces_one_axis():
     assert slopes[0] > 0.99 * np.linalg.norm(slopes)
 
 
+@pytest.mark.slow
 def test_nuts_and_importance_sampling_share_one_warp_and_its_jacobian():
     target = posterior_target(MODELS["wishart"]().spec)
     start = importance.starting_approximation(target)

@@ -43,6 +43,7 @@ def always_look_up(monkeypatch):
     monkeypatch.setattr(lookup, "_WORTHWHILE", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "family, formula",
     [(bcr.LogLinear, "place"), (bcr.Logistic, "place + sex"), (bcr.Logistic, "place + (1 | sex)")],
@@ -79,6 +80,7 @@ def test_many_classes_need_less_than_their_plain_loadings():
     assert peak_bytes(model.fit) < 8 * model.spec.likelihood.by_pattern.size / 2
 
 
+@pytest.mark.slow
 def test_pooled_lists_need_no_square_for_each_row():
     model = bcr.recommended(simulated(16_000, 24, 0.15, 2, strata="place"))
     rows = len(model.spec.likelihood.weights)

@@ -41,6 +41,7 @@ def check_derivatives(target):
     assert information == pytest.approx(-by_score, rel=1e-3, abs=1e-2 if target.size_term else 1e-3)
 
 
+@pytest.mark.slow
 @each_model
 def test_score_and_information_match_finite_differences(name):
     target = posterior_target(MODELS[name]().spec)
@@ -97,6 +98,7 @@ def test_idle_lists_are_summed_over():
         assert row["fitted"] == pytest.approx(mean)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["behavior", "idle table", "covariates", "losses"])
 def test_expected_information_is_the_variance_of_the_score(name):
     likelihood = MODELS[name]().spec.likelihood
@@ -121,6 +123,7 @@ def interpreted(model, expression):
     )
 
 
+@pytest.mark.slow
 @each_model
 def test_the_graph_that_nuts_samples_is_the_numpy_posterior(name):
     target = posterior_target(MODELS[name]().spec)
@@ -132,6 +135,7 @@ def test_the_graph_that_nuts_samples_is_the_numpy_posterior(name):
     assert gradient == pytest.approx(start.factor.T @ target.derivatives(point).score[0], abs=1e-6)
 
 
+@pytest.mark.slow
 @each_model
 def test_to_pymc_is_the_same_posterior(name):
     described = MODELS[name]()

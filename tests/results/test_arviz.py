@@ -191,6 +191,7 @@ SETTINGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["importance", "nuts"])
 def test_arvizs_settings_change_nothing(method, tmp_path):
     def everything():

@@ -47,6 +47,7 @@ def status(words, *more):
     return stopped.value.code
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 @pytest.mark.parametrize("name", WRITERS)
 def test_a_write_that_is_cut_off_leaves_the_old_file_and_nothing_else(name, tmp_path, files_end_at):

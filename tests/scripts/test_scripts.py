@@ -91,6 +91,7 @@ def test_calibration_ranks_every_family_under_both_priors(calibration):
             assert abs(found["N"] - found["expected_N"]) < calibration["RANKS"] / 2
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayescr.EstimationWarning")
 def test_calibration_passes_n_and_fails_expected_n(calibration):
     found = pd.DataFrame([calibration["ranks"]("Rasch", "1/N", None, seed) for seed in range(150)])

@@ -24,6 +24,7 @@ ONE_OF_EACH = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", ONE_OF_EACH, ids=str)
 def test_density_is_prelizs_with_its_jacobian(prior):
     outside = getattr(pz, prior.distribution)(**dict(prior.parameters))

@@ -41,6 +41,7 @@ def workers(request):
     )
 
 
+@pytest.mark.slow
 def test_results_depend_on_the_seed_and_not_on_the_workers(workers):
     fits = partial(
         bcr.fit_many,
@@ -61,6 +62,7 @@ def test_results_depend_on_the_seed_and_not_on_the_workers(workers):
     assert study().replicates.equals(study(**workers).replicates)
 
 
+@pytest.mark.slow
 def test_every_kind_of_model_gives_the_same_answers_on_a_cluster(client):
     """The models travel to the workers as built, and their results travel back."""
     models = [
@@ -97,7 +99,8 @@ def test_jobs_run_in_other_processes_and_keep_their_own_warnings(workers):
         return os.getpid()
 
     outcomes = run_jobs(job, range(12), random_seed=1, **workers)
-    assert outcomes.pop(3)[1:] == ("error", ("ZeroDivisionError: three",))
+    failed = outcomes.pop(3)
+    assert (failed.status, failed.messages) == ("error", ("ZeroDivisionError: three",))
     assert [outcome.message for outcome in outcomes] == [f"job {n}" for n in range(12) if n != 3]
     assert os.getpid() not in {outcome.value for outcome in outcomes}
 
@@ -146,6 +149,7 @@ with Client(
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("calls", [IN_PROCESSES, ON_THREADS], ids=["processes", "dask threads"])
 def test_jobs_within_jobs_give_the_same_table(calls):
     if calls is ON_THREADS:
@@ -154,6 +158,7 @@ def test_jobs_within_jobs_give_the_same_table(calls):
     subprocess.run([sys.executable, "-c", NESTED + calls], check=True, timeout=600)
 
 
+@pytest.mark.slow
 def test_only_a_job_in_this_process_hands_its_own_jobs_on(workers):
     (outcome,) = run_jobs(lambda *_: pids(**workers), [0], random_seed=1)
     assert os.getpid() not in outcome.value
@@ -161,6 +166,7 @@ def test_only_a_job_in_this_process_hands_its_own_jobs_on(workers):
     assert [outcome.value for outcome in nested] == [True, True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "config",
     [
@@ -227,6 +233,7 @@ bcr.fit_many(slow, replicates=[bcr.datasets.load("finland")] * 8, n_jobs=int(sys
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 @pytest.mark.parametrize("n_jobs", ["1", "2"])
 def test_ctrl_c_does_not_wait_for_running_jobs(tmp_path, n_jobs):
@@ -247,6 +254,7 @@ def test_ctrl_c_does_not_wait_for_running_jobs(tmp_path, n_jobs):
             process.kill()
 
 
+@pytest.mark.slow
 def test_an_interrupt_takes_the_waiting_jobs_off_the_cluster(client, tmp_path, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt

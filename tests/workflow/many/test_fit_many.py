@@ -70,6 +70,7 @@ def test_identical_groups_get_independent_draws():
     assert abs(np.corrcoef(many["east"].size_draws(), many["west"].size_draws())[0, 1]) < 0.07
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayescr.errors.BayescrWarning")
 def test_model_averages_are_summed_and_follow_the_seed_of_the_call():
     profiles = [(1, 1, 1), (1, 1, 0), (1, 0, 1), (1, 0, 0), (0, 1, 1), (0, 1, 0), (0, 0, 1)]

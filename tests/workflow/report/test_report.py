@@ -46,6 +46,7 @@ def written(tmp_path_factory):
     return bcr.report(results, path, title=HOSTILE, level=0.9), *results.values()
 
 
+@pytest.mark.slow
 def test_the_report_holds_the_numbers_of_the_results(written):
     path, fit, posterior = written
     found, size = sections(path), total(posterior, level=0.9)

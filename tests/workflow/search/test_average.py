@@ -71,6 +71,7 @@ def test_weights_and_inclusion(average):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("weights", "options"),
     [

@@ -47,6 +47,7 @@ def assert_as_fitted_alone(found, most=40):
             found.model(name).fit()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "options"),
     [
