@@ -1,16 +1,18 @@
 """Score the recommendation and its rivals where the true size is known.
 
-    ./run python scripts/known_sizes.py known_size.csv
+    ./run python scripts/known_sizes.py known known_size.csv
 
-The file has the columns case, parent, truth, history and count. With `--simulated` the populations
-are drawn here instead, without bayescr. `--variants` adds other structures for the recommendation,
-and `--methods` runs only those named. A case without an estimate is listed, counts as not covered,
-and is left out of the other means.
+A file has the columns case, parent, truth, history and count. A folder has index.csv, with a row
+for each case's file, and strata.csv, with the strata's true sizes. With `--simulated` the
+populations are drawn here instead, without bayescr. A case without an estimate is listed, counts as
+not covered, and is left out of the other means.
 """
 
 import argparse
 import warnings
-from itertools import product
+from itertools import combinations, product
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +22,16 @@ import bayescr as bcr
 from bayescr.workflow.checks.lists import interval_score
 
 LEVEL = 0.95
+LARGE = 200  # units in a stratum
+SHIFTS, STRETCHES = (-0.2, 0, 0.2), (0.8, 1, 1.25)  # of log ξ's prior, for --variants
+
+
+class Case(NamedTuple):
+    parent: str
+    truth: float
+    data: bcr.Captures
+    formula: str | None = None
+    strata: pd.Series | None = None  # their true sizes
 
 
 def posterior(model, seed):
@@ -27,7 +39,16 @@ def posterior(model, seed):
 
 
 def recommendation(**priors):
-    return lambda data, seed: posterior(bcr.recommended(data, priors=priors), seed)
+    return lambda data, seed, formula=None: posterior(
+        bcr.recommended(data, formula, priors=priors), seed
+    )
+
+
+def published(data, seed):
+    """Independent lists, or for one list Chao's bound."""
+    return posterior(
+        bcr.OneList(data, distribution="chao") if data.times else bcr.LogLinear(data), seed
+    )
 
 
 def hidden(heterogeneity):
@@ -49,24 +70,18 @@ def closed_form(label):
 
 
 METHODS = {
-    "independence": lambda data, seed: posterior(bcr.LogLinear(data), seed),
+    "independence": published,
     "average": lambda data, seed: bcr.search(data).average(scales=(), random_seed=seed),
     "recommended": recommendation(),
-    "its mode": lambda data, _: bcr.recommended(data).fit(),
+    "its mode": lambda data, _, formula=None: bcr.recommended(data, formula).fit(),
+    "without ξ": recommendation(dependence=None),
     "logit-normal": hidden("normal"),
     "mixture": hidden("mixture"),
     "latent classes": latent_classes,
     "Chao": closed_form("Chao"),
     "jackknife": closed_form("Jackknife 1"),
 }
-VARIANTS = {
-    "without ξ": lambda data, seed: posterior(bcr.LogLinear(data, "shrunk"), seed),
-    "heavy-tailed deviations": recommendation(sd=bcr.Prior("LogNormal", mu=-1, sigma=1.5)),
-    "heavy-tailed common term": recommendation(
-        darroch=bcr.Prior("StudentT", nu=3, mu=0.4, sigma=0.4)
-    ),
-    "normal log ξ": recommendation(dependence=bcr.Prior("LogNormal", mu=0, sigma=0.52)),
-}
+DEFAULT = ["independence", "recommended", "its mode"]
 
 
 def captures(on, counts):
@@ -75,18 +90,38 @@ def captures(on, counts):
     return bcr.Captures(frame, lists, count="count")
 
 
-def real_cases(path):
+def real_cases(path, stratified=False):
+    if Path(path).is_dir():
+        yield from _indexed_cases(Path(path), stratified)
+        return
     for _, rows in pd.read_csv(path, dtype={"history": str}).groupby("case"):
         on = np.array([list(map(int, history)) for history in rows["history"]])
-        yield rows["parent"].iloc[0], rows["truth"].iloc[0], captures(on, rows["count"].to_numpy())
+        data = captures(on, rows["count"].to_numpy())
+        yield Case(rows["parent"].iloc[0], rows["truth"].iloc[0], data)
+
+
+def _indexed_cases(folder, stratified):
+    sizes = pd.read_csv(folder / "strata.csv", dtype={"stratum": str}).set_index("stratum")
+    for row in pd.read_csv(folder / "index.csv", keep_default_na=False).itertuples():
+        frame = pd.read_csv(folder / row.file, dtype={row.strata: str} if stratified else None)
+        options = {"count": "count", "strata": row.strata if stratified and row.strata else None}
+        if row.lists == "times":
+            data = bcr.Captures.from_counts(frame, "times", **options)
+        else:
+            data = bcr.Captures(frame, row.lists.split(), **options)
+        own = sizes.loc[sizes["file"] == row.file, "truth"]
+        yield Case(row.parent, row.truth, data, row.formula or None, own)
 
 
 def simulated_cases(replicates, rng, size=1000):
     """Lists that each find about a quarter of the units, and depend on each other in some way."""
-    for kind, lists, _ in product(KINDS, (3, 5), range(replicates)):
+    for kind, lists, _ in product(KINDS, (2, 3, 5, 10), range(replicates)):
         on = np.array(list(product((0, 1), repeat=lists)))
         shares = KINDS[kind](on, np.full(lists, logit(0.25)))
-        yield f"{kind}, {lists} lists", size, captures(on, rng.multinomial(size, shares))
+        yield Case(kind, size, captures(on, rng.multinomial(size, shares)))
+    for _ in range(replicates):
+        times = rng.poisson(0.7, size)
+        yield Case("independent", size, bcr.Captures.from_counts({"t": times[times > 0]}, "t"))
 
 
 def _classes(on, logits):
@@ -107,68 +142,110 @@ def limits(result):
     return total["lower"], total["upper"]
 
 
-def scores(cases, methods):
+def scored(case, method, lower, upper, truth=None):
+    truth, lists = truth or case.truth, len(case.data.lists)
+    return {
+        "lists": str(lists) if lists < 3 else "3+",
+        "parent": case.parent,
+        "method": method,
+        "no estimate": np.isnan(lower),
+        "covers": lower <= truth <= upper,
+        "score": interval_score(lower, upper, truth, LEVEL),
+        "lower / N": lower / truth,
+        "upper / N": upper / truth,
+    }
+
+
+def scores(cases, methods, formulas=False):
     rows = []
-    for seed, (parent, truth, data) in enumerate(cases):
+    for seed, case in enumerate(Case(*x) for x in cases):
         for name, method in methods.items():
             try:
-                lower, upper = limits(method(data, seed))
-            except bcr.EstimationError as error:
-                print(f"No estimate by {name} for case {seed + 1}, of {parent}: {error}")
-                lower = upper = np.nan
-            rows.append(
-                {
-                    "parent": parent,
-                    "method": name,
-                    "no estimate": np.isnan(lower),
-                    "covers": lower <= truth <= upper,
-                    "score": interval_score(lower, upper, truth, LEVEL),
-                    "lower / N": lower / truth,
-                    "upper / N": upper / truth,
-                }
-            )
+                ends = limits(method(case.data, seed, *[case.formula] * formulas))
+            except bcr.BayescrError as error:
+                print(f"No estimate by {name} for case {seed + 1}, of {case.parent}: {error}")
+                ends = np.nan, np.nan
+            rows.append(scored(case, name, *ends))
+    return pd.DataFrame(rows)
+
+
+def ratio_scores(cases, methods):
+    """Of the ratio of every two strata of a case."""
+    rows = []
+    for (seed, case), (name, method) in product(enumerate(cases), methods.items()):
+        result, sizes = method(case.data, seed), case.strata
+        for first, second in combinations(case.data.stratum_labels, 2):
+            ratio = result.contrast(case.data.strata, first, second, level=LEVEL).loc["ratio"]
+            row = scored(case, name, ratio.lower, ratio.upper, sizes[first] / sizes[second])
+            rows.append(row | {"large": min(sizes[first], sizes[second]) > LARGE})
+    return pd.DataFrame(rows)
+
+
+def variant_scores(cases):
+    """The recommendation with its prior on ξ moved, and made narrower or wider."""
+    rows = []
+    for seed, case in enumerate(cases):
+        result = METHODS["recommended"](case.data, seed)
+        own = result.on_ratio.to_dict()
+        for shift, stretch in product(SHIFTS, STRETCHES):
+            moved = own | {"mu": own["mu"] + shift, "sigma": own["sigma"] * stretch}
+            row = bcr.dependence_sensitivity(result, bcr.Prior.from_dict(moved)).iloc[0]
+            rows.append(scored(case, f"μ {shift:+}, σ × {stretch}", *limits(row)))
     return pd.DataFrame(rows)
 
 
 def chosen_without_each_parent(table):
-    """The mean score by case, if each parent gets the variant that did best on the others."""
-    table = table[table["method"].isin(["recommended", *VARIANTS])]
+    """Each parent's rows under the variant that did best on the others, each weighed once."""
     held_out = []
-    for parent, own in table.groupby("parent"):
-        best = table[table["parent"] != parent].groupby("method")["score"].mean().idxmin()
-        held_out += own.loc[own["method"] == best, "score"].tolist()
-    return np.mean(held_out)
+    for (lists, parent), own in table.groupby(["lists", "parent"]):
+        others = table[(table["lists"] == lists) & (table["parent"] != parent)]
+        best = (
+            others.groupby(["method", "parent"])["score"].mean().groupby("method").mean().idxmin()
+        )
+        held_out.append(own[own["method"] == best])
+    return pd.concat(held_out).assign(method="chosen without each parent")
+
+
+def show(table, by):
+    figures = ["no estimate", "covers", "score", "lower / N", "upper / N"]
+    groups = table.groupby([*by, "method"])
+    shown = groups[figures].mean().assign(cases=groups.size())
+    by_parent = table.groupby([*by, "method", "parent"])[["covers", "score"]].mean()
+    shown = shown.join(by_parent.groupby([*by, "method"]).mean().add_suffix(" by parent"))
+    print(shown.to_string(float_format="{:.3f}".format), end="\n\n")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument("file", nargs="?")
-    source.add_argument("--simulated", type=int, metavar="REPLICATES")
-    parser.add_argument("--variants", action="store_true")
+    parser.add_argument("paths", nargs="*")
+    parser.add_argument("--simulated", type=int, metavar="REPLICATES")
     parser.add_argument(
         "--methods", nargs="+", choices=METHODS, metavar="NAME", help=f"of {[*METHODS]}"
     )
+    way = parser.add_mutually_exclusive_group()
+    way.add_argument("--variants", action="store_true", help="score other priors on ξ")
+    way.add_argument("--formulas", action="store_true", help="use each case's covariates")
+    way.add_argument("--ratios", action="store_true", help="score the ratios of strata")
     options = parser.parse_args()
+    if bool(options.paths) == bool(options.simulated):
+        parser.error("Give paths or --simulated.")
     warnings.simplefilter("ignore", bcr.BayescrWarning)
-    # scripts/search_coverage.py has the average on simulated data.
-    names = options.methods or [x for x in METHODS if options.file or x != "average"]
+    cases = [case for path in options.paths for case in real_cases(path, options.ratios)]
+    names = options.methods or DEFAULT[options.formulas or options.ratios :]
     methods = {name: METHODS[name] for name in names}
-    if options.variants:
-        methods |= {"recommended": METHODS["recommended"]} | VARIANTS
-    if options.file:
-        table = scores(real_cases(options.file), methods)
-    else:
+    if options.simulated:
         table = scores(simulated_cases(options.simulated, np.random.default_rng(1)), methods)
-    by_parent = table.groupby(["method", "parent"], sort=False).mean()
-    parts = {"by case": table.drop(columns="parent"), "by parent": by_parent}
-    overall = pd.concat({k: x.groupby("method", sort=False).mean() for k, x in parts.items()})
-    for shown in (by_parent.sort_index(), overall):
-        print(shown.to_string(float_format="{:.2f}".format), end="\n\n")
-    if options.variants:
-        print(
-            f"Score with the variant chosen without each: {chosen_without_each_parent(table):.2f}"
-        )
+        show(table.assign(kind=table["parent"]), ["kind", "lists"])
+    elif options.variants:
+        table = variant_scores(cases)
+        show(pd.concat([table, chosen_without_each_parent(table)]), ["lists"])
+    elif options.ratios:
+        table = ratio_scores([case for case in cases if case.data.strata], methods)
+        for by in ([], ["large"], ["lists"]):
+            show(table, by)
+    else:
+        cases = [case for case in cases if case.formula or not options.formulas]
+        show(scores(cases, methods, options.formulas), ["lists"])
 
 
 if __name__ == "__main__":

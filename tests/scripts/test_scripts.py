@@ -122,14 +122,15 @@ def test_covariate_coverage_runs_and_makes_the_gaps_that_it_says(capsys):
 
 
 @pytest.mark.filterwarnings("ignore::bayescr.BayescrWarning")
-def test_range_coverage_hides_a_fifth_of_the_cells():
+def test_range_coverage_hides_cells_and_fits_both_ways():
     script = runpy.run_path(str(ROOT / "scripts" / "range_coverage.py"))
-    for setting in script["SETTINGS"]:
-        rng = np.random.default_rng(1)
-        shares = [script["published"](setting, rng)[1] for _ in range(30)]
-        assert np.mean(shares) == pytest.approx(0.2, abs=0.05)
-    sizes = [row["estimate"] for row in script["replicate"](setting, 0, 1)]
-    assert sizes == pytest.approx([script["SETTINGS"][setting][0]] * 2, rel=0.5)
+    for setting in script["SETTINGS"].values():
+        ranged, exact, _ = script["published"](setting, np.random.default_rng(1))
+        least, most = ranged.count_bounds
+        assert (least <= exact.counts).all() and (exact.counts <= most).all()
+        assert ranged.has_ranges
+    rows = script["replicate"](script["SETTINGS"]["3 of 270-675"], 1, 0, 1)
+    assert [row["bias"] for row in rows] == pytest.approx([0] * 3, abs=0.5)
 
 
 @pytest.mark.filterwarnings("ignore::bayescr.BayescrWarning")

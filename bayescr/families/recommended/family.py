@@ -26,8 +26,8 @@ from bayescr.spec.specification import Specification
 # The prior on ξ for one list, two, and more. docs/validation.md scores them on known sizes.
 ON_RATIO = {
     1: Prior("LogStudentT", nu=5, mu=0.7, sigma=0.4),
-    2: Prior("LogStudentT", nu=5, mu=0.6, sigma=0.9),
-    3: Prior("LogStudentT", nu=5, mu=0.3, sigma=0.5),
+    2: Prior("LogStudentT", nu=5, mu=0.6, sigma=1),
+    3: Prior("LogStudentT", nu=5, mu=0.3, sigma=0.6),
 }
 ON_DEPARTURES = Prior("Gamma", mu=0.6, sigma=0.2)
 MOST_MODELLED = 6  # lists
