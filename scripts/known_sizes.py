@@ -46,9 +46,9 @@ def recommendation(**priors):
 
 def published(data, seed):
     """Independent lists, or for one list Chao's bound."""
-    return posterior(
-        bcr.OneList(data, distribution="chao") if data.times else bcr.LogLinear(data), seed
-    )
+    if data.times:
+        return posterior(bcr.OneList(data, distribution="chao"), seed)
+    return posterior((bcr.LogLinear if len(data.lists) <= 16 else bcr.Logistic)(data), seed)
 
 
 def hidden(heterogeneity):

@@ -30,6 +30,9 @@ ON_RATIO = {
     3: Prior("LogStudentT", nu=5, mu=0.3, sigma=0.6),
 }
 ON_DEPARTURES = Prior("Gamma", mu=0.6, sigma=0.2)
+# One or two lists hardly show how strata differ, and each doubt about that raises N. ξ allows for
+# it already, so under this prior the data must show a difference before it counts.
+ON_POOLING = Prior("LogNormal", mu=-2.5, sigma=1.5)
 MOST_MODELLED = 6  # lists
 _MOST_WORK = 2 * 10**9  # multiplications for one information matrix
 _CHAO = (
@@ -117,6 +120,8 @@ def recommended(
         named = {part for key in [*given, *_keys(formula)] for part in str(key).split(":")}
         lists.merge_to(_most_lists(lists.rows, formula), named)
         own = {DEPENDENCE: ON_RATIO[min(len(lists.rows.lists), 3)], DEPARTURES: ON_DEPARTURES}
+        if len(lists.rows.lists) < 3 and len(lists.rows.stratum_labels) > 1:
+            own["sd"] = ON_POOLING
 
     gaps = {k: x for k, x in {"missing": missing, "shares": shares}.items() if x is not None}
     family, options = _plan(lists.rows, formula, gaps, bool(by_design))
