@@ -32,7 +32,8 @@ def likelihood_ratio_test(first: PointFit, second: PointFit) -> pd.Series:
     Parameters
     ----------
     first, second : PointFit
-        Fits to the same data, in either order.
+        Fits to the same data, in either order. The mode of a `recommended` model without pooled
+        terms is fitted again by maximum likelihood, with a warning.
 
     Returns
     -------
@@ -53,6 +54,19 @@ def likelihood_ratio_test(first: PointFit, second: PointFit) -> pd.Series:
     >>> bcr.likelihood_ratio_test(smaller, larger).round(2).to_dict()
     {'statistic': 0.96, 'df': 2.0, 'p_value': 0.62}
     """
+    if any(map(_is_recommended_mode, (first, second))):
+        warn(
+            "refitted",
+            "The test is of the maximum-likelihood fits, not the posterior modes. The prior on ξ "
+            "has no bearing on it.",
+            "Pass fit('ml') to test those directly.",
+        )
+        first, second = (
+            engine_of(fit.spec).fit(fit.spec, "ml", test_fit=False)
+            if _is_recommended_mode(fit)
+            else fit
+            for fit in (first, second)
+        )
     if not all(isinstance(fit, PointFit) and "likelihood" in fit.label for fit in (first, second)):
         raise DataError("A likelihood-ratio test takes two maximum-likelihood results of fit().")
     for fit in (first, second):
@@ -74,6 +88,12 @@ def likelihood_ratio_test(first: PointFit, second: PointFit) -> pd.Series:
             "Compare their comparable_aic too.",
         )
     return pd.Series({"statistic": statistic, "df": df, "p_value": chdtrc(df, statistic)})
+
+
+def _is_recommended_mode(fit: object) -> bool:
+    if not isinstance(fit, PointFit):
+        return False
+    return fit.method == "map" and fit.spec.call is not None and not fit.spec.pooled
 
 
 def _idle_lists_differ(smaller: PointFit, larger: PointFit) -> bool:

@@ -7,13 +7,16 @@ import pandas as pd
 
 from bayescr.data.columns import Names
 from bayescr.errors import DataError, check_count, check_level
+from bayescr.fitting.engine import engine_of
+from bayescr.fitting.settings import Settings
 from bayescr.inference.costs import evaluation_seconds, refit_seconds
-from bayescr.inference.seeds import stream
+from bayescr.inference.seeds import seed_of, stream
 from bayescr.inference.size.prior import SizePrior
 from bayescr.inference.target import Target
 from bayescr.likelihoods.arrays import BLOCK, Floats, blocks
 from bayescr.likelihoods.base import Tally
 from bayescr.limits import check_size
+from bayescr.notices import warn
 from bayescr.results.average import ModelAverage
 from bayescr.results.point import PointFit
 from bayescr.results.result import Result
@@ -87,6 +90,14 @@ def predictive_check(
     check_level(level)
     if (result.data.counts % 1).any():
         raise DataError("Fractional counts cannot be drawn again. Use fitted_cells() instead.")
+    if isinstance(result, PointFit) and result.spec.pooled and result.spec.recorded:
+        warn(
+            "refitted",
+            "The check is of the posterior: a point fit with shrunk terms has none of its own.",
+            "Pass sample()'s result to check that directly.",
+        )
+        settings = Settings("importance", 1000, 1, seed_of(random_seed))
+        result = engine_of(result.spec).sample(result.spec, settings)
     if isinstance(result, PointFit):
         result.spec.refuse_pooled("The predictive check of a point fit", "Check sample()'s result")
     result.spec.likelihood.check_joint()

@@ -15,8 +15,11 @@ from bayescr.data.times import one_list_error
 from bayescr.errors import DataError, check_level, listing
 from bayescr.inference.intervals.lognormal import log_interval
 from bayescr.inference.seeds import stream
+from bayescr.inference.size import dependence
+from bayescr.inference.size.missed import poisson
 from bayescr.likelihoods.arrays import Floats
 from bayescr.likelihoods.dual import overlap_counts
+from bayescr.likelihoods.rows import Missed
 from bayescr.results.intervals import NOTHING
 from bayescr.results.point import PointFit
 from bayescr.results.posterior import Posterior, describe_draws
@@ -41,14 +44,15 @@ def linkage_sensitivity(
         true overlap = links·(1 − false)/(1 − missed)
         N = N̂·(1 − missed)/(1 − false)
 
-    The interval also allows for how many errors happened to occur at those rates.
+    The interval also allows for how many errors happened to occur at those rates. Under a prior
+    on ξ, N̂ is that at ξ = 1, and ξ then multiplies the corrected number missed.
 
-    It assumes independent lists, and rates that are known and hold for every kind of unit.
+    It assumes the fit's dependence, and rates that are known and hold for every kind of unit.
 
     Parameters
     ----------
     result : PointFit or Posterior
-        A point fit or a posterior of two independent lists, with or without covariates.
+        A point fit or a posterior of two lists, with or without covariates.
     missed : float or list of float, default (0, 0.02, 0.05, 0.1)
         Shares of the true matches that were not linked: 1 − recall.
     false : float or list of float, default (0, 0.02, 0.05)
@@ -80,10 +84,10 @@ def linkage_sensitivity(
     _check_model(result)
     if result.data.has_ranges:
         raise refusal("linkage_sensitivity")
-    if result.on_ratio is not None:
+    if isinstance(result, Posterior) and result.on_ratio and result.spec.segments:
         raise DataError(
-            "linkage_sensitivity takes the two lists to be independent. Use a result without the "
-            "'dependence' prior."
+            "linkage_sensitivity cannot part these draws of ξ from the segments' effects. Use a "
+            "posterior without the 'dependence' prior."
         )
     pairs = list(product(_checked("missed", missed), _checked("false", false)))
     outcomes = [attempt(_corrected, result, *pair, level) for pair in pairs]
@@ -106,18 +110,27 @@ def _corrected(
         labels = result.data.stratum_labels[short]
         place = f" in {listing(labels)}" if result.data.strata else ""
         raise DataError(f"These rates need more matches than a list has units{place}.")
-    sizes = result.population_size(level)
-    row, observed = dict(sizes.loc[TOTAL]), result.data.observed - gained.sum()
     if missed == false == 0:
-        return row
+        return dict(result.population_size(level).loc[TOTAL])
+    prior = result.on_ratio
+    independent = result if prior is None else result.at_ratio_one()
+    sizes = independent.population_size(level)
+    row, observed = dict(sizes.loc[TOTAL]), result.data.observed - gained.sum()
 
     by_stratum = factor * sizes["estimate"].to_numpy()[: len(links)]
     listed = np.array([first_only, second_only]) + links
     noise = _linkage_variance(by_stratum, listed, links + gained, missed, false)
     if isinstance(result, Posterior):
-        draws = factor * result.size_draws()
-        draws += stream(result.random_seed, "linkage").normal(0, noise**0.5, len(draws))
-        return row | {"observed": observed} | describe_draws(np.maximum(draws, observed), level)
+        assert isinstance(independent, Posterior)
+        rng = stream(result.random_seed, "linkage")
+        errors = rng.normal(0, noise**0.5, len(result.theta))
+        draws = np.maximum(factor * independent.size_draws() + errors, observed)
+        if prior is not None:  # Thinned or added to, the number missed stays Poisson.
+            mean = factor * (result.data.observed + independent.rate.sum(axis=1)) + errors
+            kept = rng.binomial(np.rint(draws - observed).astype(int), np.minimum(result.ratio, 1))
+            added = np.maximum(result.ratio - 1, 0) * np.maximum(mean - observed, 0)
+            draws = observed + kept + poisson(added, rng)
+        return row | {"observed": observed} | describe_draws(draws, level)
     corrected_missed, variance = (
         factor * row["estimate"] - observed,
         (factor * row["se"]) ** 2 + noise,
@@ -125,6 +138,11 @@ def _corrected(
     if corrected_missed < NOTHING:
         raise DataError("At these rates no unit was missed, so N has no interval. Use sample().")
     lower, upper = observed + np.array(log_interval(0, corrected_missed, variance, level)[:2])
+    if prior is not None:
+        modelled = Missed(*np.array([[corrected_missed], [0], [variance]]))
+        lower, upper = observed + dependence.limits(modelled, prior, level)[:, 0]
+        at_median, added = dependence.at_median(modelled, prior)
+        corrected_missed, variance = at_median.estimate[0], at_median.sampling[0] + added[0]
     found = {
         "estimate": observed + corrected_missed,
         "se": variance**0.5,

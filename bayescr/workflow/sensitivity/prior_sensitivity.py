@@ -17,13 +17,15 @@ from bayescr.inference.sampling.arviz_settings import usual_arviz
 from bayescr.priors import Prior
 from bayescr.results.posterior import Posterior
 from bayescr.results.result import Result
-from bayescr.spec.priors import DEPENDENCE
+from bayescr.spec.priors import DEPARTURES, DEPENDENCE
 from bayescr.spec.specification import Specification
 from bayescr.workflow.refits import Refit, specification
 
 type Variants = dict[Any, Mapping[str, Any]]
 
 _COVERAGES = (Prior("Beta", alpha=1, beta=1), Prior("Beta", alpha=0.25, beta=0.25))
+# These have no default to fall back on.
+_REMOVED = {DEPENDENCE: "dependence: none (ξ = 1)", DEPARTURES: f"{DEPARTURES}: none (one ξ)"}
 
 
 def prior_sensitivity(
@@ -45,8 +47,9 @@ def prior_sensitivity(
         A model, or a result of one.
     priors : dict of dict, optional
         `{label: priors}`. Each set is laid over the model's own, so `{}` is the model as it is,
-        and `{key: None}` removes one of its priors. By default: the model's own, two other priors
-        on coverage, each group of effects half and twice as wide, and the default priors.
+        and `{key: None}` removes one of its priors; without "dependence", ξ is 1. By default: the
+        model's own, two other priors on coverage, each group of effects half and twice as wide, and
+        the default priors.
     grid : dict of str to list of Prior, optional
         `{key: [prior, ...]}`, for a row for each combination.
     level : float, default 0.95
@@ -101,6 +104,9 @@ def power_scaling(posterior: Posterior, *, threshold: float = 0.05) -> pd.DataFr
     Jensen–Shannon distance. This is `az.psense_summary` for N. It needs no refit, and works on data
     of any size.
 
+    The prior on ξ is not scaled: no data bear on ξ, so none can conflict with it. A prior on N does
+    bear on it, and then both are scaled.
+
     It assumes that a small change shows the prior's influence. For other priors altogether, use
     `prior_sensitivity`.
 
@@ -115,7 +121,7 @@ def power_scaling(posterior: Posterior, *, threshold: float = 0.05) -> pd.DataFr
     -------
     DataFrame
         One row, "N": the sensitivity to the `prior` and to the `likelihood`, and ArviZ's
-        `diagnosis`.
+        `diagnosis`. A `note` says if the prior on ξ was left as it is.
 
     References
     ----------
@@ -139,6 +145,9 @@ def power_scaling(posterior: Posterior, *, threshold: float = 0.05) -> pd.DataFr
         raise DataError("power_scaling takes the result of sample(). See prior_sensitivity().")
     posterior.spec.check_task("prior_check", "power_scaling")
     log_prior = datatree.log_prior(posterior)
+    spares_ratio = posterior.on_ratio is not None and not posterior.spec.both_priors
+    if log_prior is not None and spares_ratio:
+        log_prior = log_prior[["coefficients"]]
     if log_prior is None or not any(np.ptp(x.to_numpy()) for x in log_prior.values()):
         raise DataError(
             "These draws have no prior to scale: it is flat, or they did not come from sample(). "
@@ -155,9 +164,11 @@ def power_scaling(posterior: Posterior, *, threshold: float = 0.05) -> pd.DataFr
     was_disabled, logger.disabled = logger.disabled, True
     try:
         with usual_arviz(), warnings.catch_warnings(action="ignore", category=FutureWarning):
-            return psense_summary(xr.DataTree.from_dict(groups), threshold=threshold)
+            table = psense_summary(xr.DataTree.from_dict(groups), threshold=threshold)
     finally:
         logger.disabled = was_disabled
+    note = "N also rests on the prior on ξ: see prior_sensitivity()"
+    return table.assign(note=note) if spares_ratio else table
 
 
 def _named(priors: Any) -> Variants:
@@ -180,21 +191,22 @@ def _combinations(grid: Any) -> Variants:
         raise DataError("grid= takes a list of priors for each key, such as {'slope': [a, b]}.")
     axes = [[(key, x if x is None else Prior.of(x)) for x in axis] for key, axis in grid.items()]
     return {
-        ", ".join(f"{key} ~ {prior or 'default'}" for key, prior in chosen): dict(chosen)
+        ", ".join(_described(*pair) for pair in chosen): dict(chosen)
         for chosen in product(*axes)
         if chosen
     }
 
 
+def _described(key: str, prior: Prior | None) -> str:
+    return _REMOVED.get(key, f"{key} ~ default") if prior is None else f"{key} ~ {prior}"
+
+
 def _overlaid(spec: Specification, label: Any, changes: Mapping[str, Any]) -> Specification:
     try:
-        # A key that is only removed must be known too.
-        spec.with_priors(dict.fromkeys(changes.keys() - spec.in_force.valid_keys, Prior("Normal")))
-        merged = {**spec.priors, **changes}
-        variant = spec.with_priors({key: x for key, x in merged.items() if x is not None})
+        variant = spec.with_priors({**spec.priors, **changes})
     except DataError as error:
         raise DataError(f"In the priors '{label}': {error}") from None
-    for key in changes.keys() - {"N", DEPENDENCE, *variant.in_force.keys}:
+    for key in changes.keys() - {"N", *_REMOVED, *variant.in_force.keys}:
         if changes[key] is not None:
             raise DataError(
                 f"In the priors '{label}': '{key}' would change nothing, because each of its "
@@ -233,9 +245,10 @@ def _default_variants(spec: Specification) -> Variants:
     if "N" in spec.priors and len(spec.priors) > 1:
         variants["N: proportional to 1/N"] = {"N": None}
     if spec.on_ratio is not None:
-        variants["dependence: none (ξ = 1)"] = {DEPENDENCE: None}
-    if spec.priors and spec.priors.keys() != ({DEPENDENCE} if spec.on_ratio else set()):
-        variants["default"] = dict.fromkeys(spec.priors)
+        variants[_REMOVED[DEPENDENCE]] = {DEPENDENCE: None}
+    others = [key for key in spec.priors if spec.on_ratio is None or key not in _REMOVED]
+    if others:  # A prior on ξ is part of the recommended model.
+        variants["default"] = dict.fromkeys(others if spec.call else spec.priors)
     return variants
 
 

@@ -65,3 +65,16 @@ def test_models_and_rates_that_do_not_apply_are_refused():
     ]:
         with pytest.raises(bcr.DataError, match=message):
             bcr.linkage_sensitivity(model.fit(), **options)
+
+
+def test_the_ratio_multiplies_the_corrected_number_missed():
+    """A fifth of 2,500 matches was missed, which leaves cells of 5,500, 3,500 and 2,500."""
+    prior = bcr.Prior("LogNormal", mu=np.log(1.5), sigma=0.5)
+    data = bcr.Captures.from_totals(8000, 6000, 2000)
+    model = bcr.DualSystem(data, priors={"dependence": prior})
+    expected = 11_500 + 5500 * 3500 / 2500 * prior.to_scipy().ppf([0.025, 0.5, 0.975])
+    for result in (model.fit(), model.sample(2000, method="importance", random_seed=1)):
+        found = bcr.linkage_sensitivity(result, [0, 0.2], 0)
+        assert found.iloc[0].to_dict() == total(result).to_dict()
+        limits = found.iloc[1][["lower", "estimate", "upper"]].tolist()
+        assert limits == pytest.approx(expected, rel=0.02)

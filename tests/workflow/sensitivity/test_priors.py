@@ -108,7 +108,8 @@ def test_power_scaling_finds_a_prior_in_conflict_with_the_data():
         bcr.power_scaling(model.with_priors({"intercept": Prior("Flat")}).sample(**QUICK))
 
 
-def test_power_scaling_sees_the_prior_on_dependence():
+@pytest.mark.filterwarnings("ignore:.*mostly because of the prior")
+def test_power_scaling_spares_the_prior_on_dependence_unless_one_on_n_informs_it():
     doubt = Prior("LogNormal", mu=0, sigma=0.5)
     post = bcr.DualSystem(bcr.datasets.load("finland"), priors={"dependence": doubt}).sample(
         **QUICK
@@ -117,7 +118,21 @@ def test_power_scaling_sees_the_prior_on_dependence():
     expected = -2 * logs**2 - np.log(0.5 * np.sqrt(2 * np.pi))
     assert post.idata.log_prior["dependence"].to_numpy() == pytest.approx(expected)
     found = bcr.power_scaling(post).loc["N"]
-    assert found["prior"] > 0.05 > found["likelihood"]
+    assert found["prior"] < 0.05 and "ξ" in found["note"]
+    firm = {"dependence": doubt, "N": Prior.from_median(12_000, below=13_000)}
+    found = bcr.power_scaling(bcr.DualSystem(post.data, priors=firm).sample(**QUICK)).loc["N"]
+    assert found["prior"] > 0.05 and "note" not in found
+
+
+def test_none_removes_the_ratio_and_the_default_row_keeps_it():
+    data = bcr.Captures.from_totals(80, 60, 20)
+    model = bcr.recommended(data, priors={"intercept": UNIFORM})
+    found = bcr.prior_sensitivity(model, method="map")
+    assert found.loc["default"].to_dict() == total(bcr.recommended(data).fit()).to_dict()
+    plain = total(bcr.DualSystem(data, priors={"intercept": UNIFORM}).fit("map")).to_dict()
+    gridded = bcr.prior_sensitivity(model, grid={"dependence": [None]}, method="map")
+    for sizes in (found, gridded):
+        assert sizes.loc["dependence: none (ξ = 1)"].to_dict() == plain
 
 
 def test_an_average_over_models_is_not_mistaken_for_one_model():
