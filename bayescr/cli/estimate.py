@@ -11,6 +11,7 @@ from bayescr.cli.imputed import Imputing
 from bayescr.cli.messages import show
 from bayescr.cli.models import ModelFlags
 from bayescr.cli.output import Output
+from bayescr.cli.prior_flags import parse_priors
 from bayescr.cli.reading import Input, Text
 from bayescr.errors import DataError, check_choice
 from bayescr.families.model import Model
@@ -18,6 +19,7 @@ from bayescr.fitting.settings import NutsSettings
 from bayescr.inference.costs import check_draws, check_replicates
 from bayescr.inference.seeds import seed_of
 from bayescr.results.intervals import BOOTSTRAPS, INTERVALS
+from bayescr.spec.priors import DEPENDENCE
 from bayescr.workflow.analysis.assembly import analyse
 from bayescr.workflow.analysis.imputation import Copies
 
@@ -28,6 +30,8 @@ bayescr estimate --example finland
 bayescr estimate cases.csv --lists insurer,doctor --formula "age + sex" --by sex
 
 bayescr estimate cases.csv --lists insurer,doctor --formula "age + sex" --impute age
+
+bayescr estimate cases.csv --lists survey,clinic,lab --independent survey
 
 bayescr estimate table.csv --lists a,b,c --count n --interactions a:b --interval profile
 
@@ -112,8 +116,11 @@ def estimate(
     if copies and output.keep:  # A pool is saved as the sizes of these groups.
         model.spec.grouping(split(output.keep))
     shown = output.shown(model.spec, source.decimal)
-    if name == "recommended" and fitting.method in ("ml", "em") and model.spec.on_ratio:
+    is_advised, has_three = name == "recommended", len(model.spec.as_recorded.lists) > 2
+    drops_ratio = is_advised and fitting.method in ("ml", "em") and bool(model.spec.on_ratio)
+    if drops_ratio and has_three:
         raise DataError("The recommended model rests on its priors. Use --method map or bayes.")
+    at_mode = is_advised and (has_three or DEPENDENCE in parse_priors(choice.prior))
     if (
         name == "latent-class"
         and fitting.method == "both"
@@ -130,7 +137,8 @@ def estimate(
             seed=seed,
             method=fitting.method,
             sampling=sampling.arguments(model),
-            recommend=len(model.spec.data.lists) > 2 and not given(choice),
+            point=None if at_mode else "ml",
+            recommend=choice.recommended if choice.leave_room or drops_ratio else None,
             total=fitting.total,
             interval=fitting.interval,
             replicates=fitting.replicates,
@@ -178,6 +186,6 @@ def _explained(name: str, reason: str, choice: ModelFlags, model: Model) -> str:
         and not (choice.interactions or choice.heterogeneity)
     ):
         text += " It takes the lists to be independent: see bayescr search for other models."
-    if name == "one-list" and choice.distribution is None:
+    if name == "one-list" and choice.distribution is None and not choice.leave_room:
         text += " Its Poisson counts often give too low an N: try --distribution chao and others."
     return text

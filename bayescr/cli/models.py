@@ -1,6 +1,6 @@
 """The flags that choose a model, and the model that they make."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
 from bayescr.cli.flags import flag, given, pairs, panel, split
@@ -44,14 +44,15 @@ FAMILIES: dict[str, tuple[Any, set[str]]] = {
         | {"probabilities", "must", "ratio", "segment", "empty_segments"},
     ),
     "one-list": (OneList, {"formula", "distribution"}),
-    "recommended": (recommended, _COVARIATES),
+    "recommended": (recommended, {"independent"} | _COVARIATES),
 }
 
 PriorFlag = Annotated[
     Texts,
     _model(
         "KEY=PRIOR",
-        "Such as 'slope=Normal(sigma=0.5)' or 'N=LogNormal(median=500, below=2000)'. Repeatable.",
+        "Such as 'slope=Normal(sigma=0.5)' or 'N=LogNormal(median=500, below=2000)'; KEY=None "
+        "removes one. Repeatable.",
     ),
 ]
 Heterogeneity = Annotated[Text, _table("KIND", "darroch, chao, poisson or gamma.")]
@@ -83,6 +84,10 @@ class ModelFlags:
         ),
     ] = None
     prior: PriorFlag = None
+    independent: Annotated[
+        Texts,
+        _model("LISTS", "Lists independent of the rest by design. Implies --model recommended."),
+    ] = None
     formula: Annotated[
         Text,
         _model(
@@ -148,6 +153,14 @@ class ModelFlags:
         Texts, _area("N", "Sampled segments without a unit; STRATUM=N for each design stratum.")
     ] = None
 
+    @property
+    def leave_room(self) -> bool:
+        """Whether the flags leave the model open, so that the recommended one is given too."""
+        return given(self).keys() <= _COVARIATES
+
+    def recommended(self, data: Captures) -> Model:
+        return replace(self, model="recommended").build(data)[2]
+
     def build(self, data: Captures) -> tuple[str, str | None, Model]:
         """The model's name, why it was chosen if --model did not say, and the model."""
         options = {k: v for k, v in given(self).items() if k not in ("model", "prior")}
@@ -163,6 +176,8 @@ class ModelFlags:
             raise DataError(
                 f"Say which list is the area sample with --area: {listing(data.lists)}."
             )
+        if self.independent:
+            options["independent"] = [_term(x, data, False) for x in split(self.independent) or ()]
         if self.traits:
             traits = pairs("traits", self.traits, "care=a,b")
             options["traits"] = {trait: split(lists) for trait, lists in traits.items()}
@@ -206,9 +221,8 @@ def _numbers(values: list[str]) -> Any:
 
 
 def _takers(option: str) -> list[str]:
-    return [
-        name for name, (_, takes) in FAMILIES.items() if option in takes and name != "recommended"
-    ]
+    names = [name for name, (_, takes) in FAMILIES.items() if option in takes]
+    return [name for name in names if name != "recommended"] or names
 
 
 def _suits(name: str, data: Captures, options: dict[str, Any]) -> bool:
@@ -227,7 +241,7 @@ def _suits(name: str, data: Captures, options: dict[str, Any]) -> bool:
 
 
 def _choose(data: Captures, options: dict[str, Any]) -> tuple[str, str]:
-    if data.times is not None:
+    if data.times is not None and "independent" not in options:
         return "one-list", "because the data are one list with the times seen"
     flags = ", ".join(map(flag, options))
     if options:

@@ -26,14 +26,15 @@ _OF_CHAINS = ("r_hat", "ess_bulk", "ess_tail", "r_hat_coefficients", "divergence
 
 
 def page(analysis: Analysis, choice: str | None = None, *, coefficients: bool = False) -> Summary:
-    """The recommended estimate, why the model was chosen, and then that model's results."""
-    parts, title = _lead(analysis), _model_of(analysis.last).spec.title
-    title = "Population size" if parts else title
+    """Any recommended estimate that leads, why the model was chosen, and that model's results."""
+    said: set[str] = set()
+    parts = _recommended(analysis, said) if analysis.recommended_leads else []
+    title = "Population size" if parts else _model_of(analysis.last).spec.title
     if choice is not None:
         parts.append(("Choice of model", choice))
     if "ml" in analysis.failures:
         parts.append(("Population size: maximum likelihood", in_flags(analysis.failures["ml"])))
-    return Summary(title, parts + sections(analysis, coefficients=coefficients))
+    return Summary(title, parts + sections(analysis, said, coefficients=coefficients))
 
 
 def _model_of(found: Findings) -> Result:
@@ -41,22 +42,27 @@ def _model_of(found: Findings) -> Result:
     return found.typical
 
 
-def sections(analysis: Analysis, *, coefficients: bool = False) -> list[Section]:
-    """The results of one model, with what they share said once."""
+def sections(
+    analysis: Analysis, said: set[str] | None = None, *, coefficients: bool = False
+) -> list[Section]:
+    """The results of one model, with what they share said once. `said` holds earlier warnings."""
+    said = said or set()
     found, last = list(analysis.own.values()), analysis.last
     spec = _model_of(last).spec
-    parts: list[Section] = [(f"Population size: {f.label}", _headline(f)) for f in found]
+    parts: list[Section] = [(f"Population size: {f.label}", _headline(f, said)) for f in found]
+    parts += [] if analysis.recommended_leads else _recommended(analysis, said)
     parts += [*ranges.sections(spec, last.total), *last.unmeasured()]
-    for f in found:
+    shown = analysis.own if analysis.recommended_leads else analysis.found
+    for label, f in shown.items():
         if len(f.sizes) > 1:
-            parts.append((f"By {f.sizes.index.name}: {f.label}", f.written(f.sizes)))
-    for f in found:
+            parts.append((f"By {f.sizes.index.name}: {label}", f.written(f.sizes)))
+    for label, f in shown.items():
         if f.totals is not None:
-            parts.append((f"Total of {f.column}: {f.label}", f.written_totals()))
+            parts.append((f"Total of {f.column}: {label}", f.written_totals()))
     for f in found:
         if f.undercount is not None:
             parts.append((f"Net undercount: {f.label}", f.written_undercount()))
-    parts += [x for f in found for x in _derived(f, f.label)]
+    parts += [x for label, f in shown.items() for x in _derived(f, label)]
     parts += [(f"Completeness: {f.label}", f.written_completeness()) for f in found]
     if coefficients:
         parts += [(f"Coefficients: {f.label}", f.written_coefficients()) for f in found]
@@ -67,23 +73,29 @@ def sections(analysis: Analysis, *, coefficients: bool = False) -> list[Section]
         parts.append(priors)
     if last.notes:
         parts.append(("Data", [in_flags(note) for note in last.notes]))
-    if warned := {str(notice) for f in found for notice in f.warnings}:
+    if warned := {str(notice) for f in analysis.found.values() for notice in f.warnings}:
         parts.append(("Caution", f"See the {quantity(len(warned), 'warning')} on standard error."))
     return parts
 
 
-def _lead(analysis: Analysis) -> list[Section]:
-    """The recommended estimate, or why there is none, ahead of that of independent lists."""
+def _recommended(analysis: Analysis, said: set[str]) -> list[Section]:
+    """The recommended estimate, or why there is none. It is brief unless it leads."""
     if RECOMMENDED in analysis.failures:
         why = in_flags(analysis.failures[RECOMMENDED])
         return [("Recommended estimate", f"There is none. {why}")]
     if (found := analysis.recommended) is None:
         return []
-    parts: list[Section] = [(f"Recommended estimate: {found.label}", _headline(found))]
+    parts: list[Section] = [(f"Recommended estimate: {found.label}", _headline(found, said))]
+    if lines := analysis.when_to_quote:
+        parts.append(("Which to quote", [*lines, "--model recommended gives its details."]))
+    if not analysis.recommended_leads:
+        return parts
     parts.append(("Beside independence", found.against_independence(analysis.last)))
     parts += found.unmeasured()
     if len(found.sizes) > 1:
         parts.append((f"By {found.sizes.index.name}: recommended", found.written(found.sizes)))
+    if found.totals is not None:
+        parts.append((f"Total of {found.column}: recommended", found.written_totals()))
     parts += _derived(found, "recommended")
     about = (
         "--model recommended gives its tables and priors. What follows is for independent lists."
@@ -95,16 +107,21 @@ def _derived(found: Findings, label: str) -> list[Section]:
     return [(f"{heading}: {label}", x) for heading, x in found.written_derived().items()]
 
 
-def _headline(found: Findings) -> list[str]:
+def _headline(found: Findings, said: set[str]) -> list[str]:
+    """With those of its warnings that are not yet in `said`, to which it adds them."""
     total = found.total
+    fresh = [x for x in dict.fromkeys(x.message for x in found.warnings) if x not in said]
+    said.update(fresh)
     net = total.estimate - total.observed
     parts = f"{total.observed:,.12g} observed and {found.size(net)} missed"
     if found.undercount is not None:
         parts = against_census(total.observed, net, found.size)
+    se = f" (se {number(total.se)})" * found.has_se
     return [
-        f"N = {found.size(total.estimate)} (se {number(total.se)}): {parts}",
+        f"N = {found.size(total.estimate)}{se}: {parts}",
         *(f"{found.limits(row)}: {found.interval_name(row)}" for row in found.intervals),
-        *(f"Warning: {in_flags(notice.message)}" for notice in found.warnings),
+        *found.left_out,
+        *(f"Warning: {in_flags(message)}" for message in fresh),
     ]
 
 
@@ -123,6 +140,8 @@ def entries(analysis: Analysis, model: str) -> dict[str, Any]:
         found["posterior" if f.is_sampled else point] = record(f, model)
     if analysis.last.is_recommended:
         found[RECOMMENDED] = record(analysis.last, model)
+    elif RECOMMENDED in found and not analysis.recommended_leads:
+        found[RECOMMENDED] = found.pop(RECOMMENDED)
     return found
 
 
@@ -162,7 +181,7 @@ def record(found: Findings, model: str) -> dict[str, Any]:
         entry["priors"] = records(fit.spec.in_force.table(), "name")
     return entry | {
         "assumption": in_flags(result.assumption),
-        "notes": [in_flags(note) for note in found.notes],
+        "notes": [in_flags(note) for note in [*found.notes, *found.left_out]],
         "warnings": [in_flags(str(notice)) for notice in found.warnings],
         "version": __version__,
     }

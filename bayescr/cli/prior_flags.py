@@ -9,13 +9,13 @@ from bayescr.priors import Prior
 _PRIOR = re.compile(r"\s*(?P<key>\S.*?)\s*=\s*(?P<name>[A-Za-z]+)\s*(?:\((?P<inside>[^()]*)\))?\s*")
 
 
-def parse_priors(texts: list[str] | None) -> dict[str, Prior]:
+def parse_priors(texts: list[str] | None) -> dict[str, Prior | None]:
     """The `priors=` that the uses of --prior stand for.
 
-    >>> parse_priors(["slope=Normal(sigma=0.5)"])
-    {'slope': Prior("Normal", mu=0, sigma=0.5)}
+    >>> parse_priors(["slope=Normal(sigma=0.5)", "dependence=None"])
+    {'slope': Prior("Normal", mu=0, sigma=0.5), 'dependence': None}
     """
-    priors = {}
+    priors: dict[str, Prior | None] = {}
     for text in texts or []:
         if (found := _PRIOR.fullmatch(text)) is None:
             raise _unreadable(text)
@@ -36,7 +36,9 @@ def _numbers(text: str, inside: str) -> dict[str, float]:
     return numbers
 
 
-def _prior(text: str, distribution: str, numbers: dict[str, float]) -> Prior:
+def _prior(text: str, distribution: str, numbers: dict[str, float]) -> Prior | None:
+    if distribution.lower() == "none" and not numbers:
+        return None
     if "median" not in numbers:
         return Prior(distribution, **numbers)
     if numbers.keys() - {"probability"} != {"median", "below"}:

@@ -106,7 +106,8 @@ def test_only_json_reaches_standard_output_from_nuts():
         [*command, "--seed", "1", "--sampler", "nuts"], input=text, capture_output=True, text=True
     )
     found = json.loads(done.stdout)
-    assert (list(found), found["posterior"]["method"]) == (["ml", "posterior"], "nuts")
+    assert list(found) == ["ml", "posterior", "recommended"]
+    assert found["posterior"]["method"] == "nuts"
     assert found["ml"]["estimate"] == pytest.approx(3769 * 3053 / 1591)
     error = 1.25 * 95.4 / found["posterior"]["diagnostics"]["ess_bulk"] ** 0.5  # of a median
     assert found["posterior"]["estimate"] == pytest.approx(7232, abs=4 * error)
@@ -117,7 +118,7 @@ def test_maximum_likelihood_imports_little():
     code = (
         "import atexit, sys; from bayescr.cli import main;"
         "atexit.register(lambda: print(*sys.modules, file=sys.stderr));"
-        "main('estimate --example register --formula age --method ml'.split())"
+        "main('estimate --example register --model logistic --formula age --method ml'.split())"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     loaded = set(done.stderr.split())
@@ -373,6 +374,77 @@ def test_three_lists_lead_with_the_recommendation(run, tmp_path):
     assert run("estimate three.csv --count count --model recommended --method ml").status == 2
 
 
+@pytest.mark.parametrize("flags", ["--lists a,b --count n", "--times seen --count n"])
+def test_one_list_or_two_give_the_published_estimate_first(run, flags):
+    rows = "a,b,seen,n\n1,0,1,60\n0,1,2,40\n1,1,3,20\n"
+    Path("few.csv").write_text(rows)
+    is_pair, command = "--lists" in flags, f"estimate few.csv {flags} {QUICK}"
+    roles = {"lists": ["a", "b"]} if is_pair else {"times": "seen"}
+    with quietly():
+        model = bcr.recommended(bcr.read_captures("few.csv", count="n", **roles))
+        expected = total(model.sample(method="importance", random_seed=1))
+    found = strict(run(f"{command} --json --save s.nc --tables t.csv"))
+    assert list(found) == ["ml", "posterior", "recommended"]
+    assert_agrees(found.pop("recommended"), expected)
+    assert found == strict(run(f"{command} --json --model {'dual' if is_pair else 'one-list'}"))
+    assert_agrees(found["posterior"], total(bcr.load("s.nc")))
+    assert pd.read_csv("t.csv")["result"].unique()[[0, 2]].tolist() == [
+        "maximum likelihood",
+        "recommended",
+    ]
+    text = run(f"{command} --report r.html" if is_pair else command).out
+    for page in [text, *([Path("r.html").read_text("utf-8")] if is_pair else [])]:
+        marks = [f"{found['ml']['estimate']:,.1f}", f"{expected.upper:,.0f}", "Quote the published"]
+        assert sorted(marks, key=page.index) == marks
+
+
+def test_a_warning_of_both_estimates_is_said_once(run):
+    done = run(f"estimate apart.csv --count n {QUICK}")
+    assert done.out.count("Warning: The data alone") == done.err.count("The data alone") == 1
+
+
+@pytest.mark.parametrize(
+    ("flags", "keys"),
+    [
+        ("--interval profile --sampler importance", ["ml", "posterior", "recommended"]),
+        ("--method ml --interval bootstrap --replicates 50", ["ml", "recommended"]),
+    ],
+)
+def test_the_recommended_model_of_two_lists_keeps_its_flags_and_keys(run, flags, keys):
+    command = f"estimate --example kampala --model recommended --seed 1 {flags}"
+    found = strict(run(f"{command} --json"))
+    assert list(found) == keys and found["ml"]["interval"] in flags
+    assert found["ml"]["estimate"] == pytest.approx(467 * 450 / 54)
+    assert found["recommended"]["upper"] > 2 * found["ml"]["upper"]
+    assert [k for k, x in found.items() if "leaves out ξ" in str(x["notes"])] == ["ml"]
+    assert run(command).out.count("leaves out ξ") == 1
+
+
+def test_independent_and_a_removed_prior_take_away_the_ratio(run):
+    pair = "estimate --example kampala --json --seed 1"
+    published = strict(run(f"{pair} --model dual"))
+    for flags in ("--independent second", "--model recommended --prior dependence=None"):
+        found = strict(run(f"{pair} {flags}"))
+        assert_agrees(found["ml"], pd.Series(published["ml"]))
+        assert_agrees(found["recommended"], pd.Series(published["posterior"]))
+    flags = "--model recommended --method map --prior sd[dependence]=HalfNormal(sigma=0.123)"
+    assert "0.123" in str(strict(run(f"{pair} {flags}"))["map"]["priors"])
+
+    three = "estimate three.csv --count count --independent a --method ml --json"
+    union = table(THREE_LISTS).merge_lists(["b", "c"], "rest")
+    assert_agrees(strict(run(three))["recommended"], total(bcr.DualSystem(union).fit()))
+    done = run(f"{three} --model loglinear")
+    assert done.status == 2 and "--independent does not apply to --model loglinear" in done.err
+
+
+def test_covariates_reach_the_recommended_estimate(run, gaps):
+    found = strict(run(f"{gaps} --impute age --copies 2 --seed 1 --method ml --json"))
+    data = bcr.read_captures("gaps.csv", ["insurer", "doctor"])
+    with quietly():
+        many = bcr.fit_imputed(lambda x: bcr.recommended(x, "age"), data, "age", 2, random_seed=1)
+    assert_agrees(found["recommended"], total(many))
+
+
 def test_lost_names_the_losses_on_capture(run, tmp_path):
     (tmp_path / "mice.csv").write_text("a,b,died\n1,0,yes\n1,0,no\n1,1,no\n0,1,no\n")
     assert "'died' marks 1 unit as lost" in run("describe mice.csv --lost died").out
@@ -533,7 +605,8 @@ def test_a_denominator_file_gives_rates_in_every_output(run, tmp_path):
     text = run(f"{rates} --tables all.csv --report r.html").out
     assert "Rates per 100,000" in text and "2022 against 2021" in text and "0.98" in text
     assert "Rates per 100,000" in (tmp_path / "r.html").read_text("utf-8")
-    written = pd.read_csv(tmp_path / "all.csv").set_index(["table", "year"]).sort_index()
+    written = pd.read_csv(tmp_path / "all.csv").query("result == 'maximum likelihood'")
+    written = written.set_index(["table", "year"]).sort_index()
     assert written.loc[("rates", "2021"), "estimate"].item() == pytest.approx(60)
     (tmp_path / "commas.csv").write_text('year,people\n2021,"400,000"\n2022,"410,000"\n')
     again = strict(run(f"{command} --denominator commas.csv --decimal . --json"))["ml"]

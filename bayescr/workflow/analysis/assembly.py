@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+from bayescr.data import Captures
 from bayescr.errors import BayescrError, EstimationError
 from bayescr.families.model import Model
-from bayescr.families.recommended import recommended
 from bayescr.notices import Notice
 from bayescr.results.result import Result
 from bayescr.results.sizes.size_result import SizeResult
@@ -15,6 +15,18 @@ from bayescr.workflow.analysis.findings import Findings
 from bayescr.workflow.analysis.imputation import Copies
 
 RECOMMENDED = "recommended"
+# When to quote the published estimate, and when the recommended one, by the number of lists.
+_QUOTE = {
+    1: (
+        "if units are seen at equal rates, or to compare with earlier work",
+        "otherwise, since real units' rates differ, which makes the published estimate too low",
+    ),
+    2: (
+        "if the lists are independent by design, or to compare with earlier work",
+        "otherwise, since the interval of independence held the truth in only about a third of "
+        "real two-list cases",
+    ),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +35,7 @@ class Analysis:
 
     own: Mapping[str, Findings]  # of the source, by label
     seed: int
-    recommended: Findings | None = None  # given ahead of those, if it was asked for
+    recommended: Findings | None = None  # given as well, if it was asked for
     failures: Mapping[str, str] = field(default_factory=dict)  # why "ml" or RECOMMENDED has none
 
     @property
@@ -31,8 +43,28 @@ class Analysis:
         """All the findings, by label."""
         if self.recommended is None:
             return self.own
-        beside = {f"independence, {label}": f for label, f in self.own.items()}
-        return {RECOMMENDED: self.recommended} | beside
+        if not self.recommended_leads:
+            return {**self.own, RECOMMENDED: self.recommended}
+        # With covariates the lists are not plainly independent, and the labels stay as they are.
+        kind = "" if self.last.fits[0].spec.columns else "independence, "
+        return {RECOMMENDED: self.recommended} | {kind + k: f for k, f in self.own.items()}
+
+    @property
+    def recommended_leads(self) -> bool:
+        """On one list or two it follows the published estimate."""
+        return self.last.typical is not None and len(self.last.typical.data.lists) > 2
+
+    @property
+    def when_to_quote(self) -> list[str]:
+        """A line for the published estimate and one for the recommended, where both are given."""
+        fit = self.last.typical
+        if self.recommended is None or fit is None or fit.spec.call or self.recommended_leads:
+            return []
+        published, advised = _QUOTE[len(fit.data.lists)]
+        return [
+            f"Quote the published estimate ({' or '.join(self.own)}) {published}.",
+            f"Quote the recommended estimate {advised}.",
+        ]
 
     @property
     def last(self) -> Findings:
@@ -42,7 +74,7 @@ class Analysis:
     @property
     def lead_label(self) -> str:
         """The last of those that rank first: with a model to check, recommended, and sampled."""
-        found = self.found
+        found = self.found if self.recommended_leads else self.own
 
         def rank(label: str) -> tuple[bool, ...]:
             f = found[label]
@@ -69,7 +101,8 @@ def analyse(
     seed: int,
     method: str = "both",
     sampling: Mapping[str, Any] | None = None,
-    recommend: bool = False,
+    point: str | None = "ml",
+    recommend: Callable[[Captures], Model] | None = None,
     **shown: Any,
 ) -> Analysis:
     """Fit the source, unless it is finished results by label, and work out the tables.
@@ -81,8 +114,10 @@ def analyse(
         recorded as a failure, and the posterior is still given.
     sampling
         Options of `sample`.
+    point
+        The method of the point fit under "both"; None for the model's own.
     recommend
-        Also fit the recommended model, to lead a source that takes the lists as independent.
+        Builds the recommended model, to be given too where the source's fit leaves out ξ.
     **shown
         Options of `Findings.of`, such as `level` and `by`.
     """
@@ -96,16 +131,18 @@ def analyse(
     own, failures, advised = [], {}, None
     if method == "both":
         try:
-            own.append(findings(source.fit(None if source.spec.call else "ml")))
+            own.append(findings(source.fit(point)))
         except EstimationError as error:
             failures["ml"] = str(error)
     samples = method in ("bayes", "both")
     own.append(findings(sampled(source) if samples else source.fit(method)))
     if recommend:
         try:
-            model = _recommended(source)
+            model = _built(recommend, source)
             result = sampled(model) if samples else model.fit()
-            advised = findings(result, interval=None, replicates=None)
+            # The kind of interval was chosen for the source's model.
+            usual = {} if source.spec.call else {"interval": None, "replicates": None}
+            advised = findings(result, **usual)
         except BayescrError as error:
             failures[RECOMMENDED] = str(error)
     return Analysis({f.label: f for f in own}, seed, advised, failures)
@@ -121,7 +158,7 @@ def _naming(label: Any, result: SizeResult, findings: Callable[..., Findings]) -
         raise
 
 
-def _recommended(source: Model | Copies) -> Model | Copies:
+def _built(build: Callable[[Captures], Model], source: Model | Copies) -> Model | Copies:
     if isinstance(source, Copies):
-        return Copies(recommended, source.datasets, source.seed)
-    return recommended(source.data)
+        return Copies(build, source.datasets, source.seed)
+    return build(source.data)

@@ -49,7 +49,7 @@ def _shares_of(completeness: pd.DataFrame, size: pd.Series) -> pd.DataFrame:
     )
 
 
-def _fits_of(result: SizeResult) -> list[Result]:
+def fits_of(result: SizeResult) -> list[Result]:
     if isinstance(result, ManyFits):
         return list(result.results.values())
     return [result] if isinstance(result, Result) else []
@@ -57,7 +57,7 @@ def _fits_of(result: SizeResult) -> list[Result]:
 
 def data_of(result: SizeResult) -> list[Captures]:
     """The data behind a result, in parts that add up to the whole. Imputed copies count once."""
-    datasets = [fit.data for fit in _fits_of(result)]
+    datasets = [fit.data for fit in fits_of(result)]
     return datasets if isinstance(result, ManyFits) and result.over == "by" else datasets[:1]
 
 
@@ -155,7 +155,7 @@ class Findings:
             if total is not None:
                 assert isinstance(result, Result)
                 totals = result.population_total(total, level, by=by, **options)
-            fits = _fits_of(result)
+            fits = fits_of(result)
             if isinstance(result, FromLists):
                 if bootstrap and fits[0].data.operating.all():
                     completeness = _shares_of(result.completeness(level), sizes.loc[TOTAL])
@@ -185,7 +185,7 @@ class Findings:
     @property
     def fits(self) -> list[Result]:
         """All the fitted models behind it."""
-        return _fits_of(self.result)
+        return fits_of(self.result)
 
     @property
     def pool(self) -> ManyFits | None:
@@ -210,8 +210,21 @@ class Findings:
         return bool(self.total.interval == "credible")
 
     @property
+    def has_se(self) -> bool:
+        """Under a long-tailed prior on ξ, the draws' standard deviation is mostly chance."""
+        return not (self.is_sampled and self.is_recommended and self.fits[0].on_ratio)
+
+    @property
     def is_recommended(self) -> bool:
-        return self.typical is not None and self.typical.spec.call is not None
+        fit = self.typical
+        return fit is not None and fit.spec.call is not None and not self.left_out
+
+    @property
+    def left_out(self) -> list[str]:
+        """What to say beside a figure that lacks its model's prior on ξ."""
+        fit = self.typical
+        lacks = fit is not None and fit.spec.on_ratio is not None and fit.on_ratio is None
+        return ["Maximum likelihood leaves out ξ, the doubt that the data cannot measure."] * lacks
 
     @property
     def random_seed(self) -> int | None:
@@ -248,7 +261,8 @@ class Findings:
         return interval_name(row, self.level)
 
     def written(self, table: pd.DataFrame) -> pd.DataFrame:
-        return written(table, self._decimals, self.level)
+        shown = written(table, self._decimals, self.level)
+        return shown if self.has_se else shown.drop(columns="se")
 
     def written_totals(self) -> pd.DataFrame:
         """With more decimals where the column's values are small."""
@@ -266,6 +280,8 @@ class Findings:
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table, as numbers."""
         found = {"sizes": self.sizes, **self.derived}
+        for note in self.left_out:
+            found = {name: table.assign(note=note) for name, table in found.items()}
         found |= {} if self.totals is None else {"totals": self.totals}
         found |= {} if self.undercount is None else {"undercount": self.undercount}
         if self.completeness is not None:
@@ -335,7 +351,7 @@ class Findings:
         """What the data cannot show."""
         fit = self.typical
         # A pool has the prior on ξ of its copies. Anything else would be of the first copy alone.
-        if fit is None or (self.pool is not None and fit.on_ratio is None):
+        if fit is None or self.left_out or (self.pool is not None and fit.on_ratio is None):
             return []
         return assumptions.sections(fit, self.total, self.level)
 

@@ -39,10 +39,10 @@ def in_brief(subject: Subject) -> str:
 
 
 def cards(subject: Subject) -> list[tuple[str, str, str]]:
-    return [
-        (label, f.size(f.total.estimate), f"{f.limits(f.total)} ({f.interval_name(f.total)})")
-        for label, f in subject.found.items()
-    ]
+    def limits(f: Findings) -> str:
+        return ". ".join([f"{f.limits(f.total)} ({f.interval_name(f.total)})", *f.left_out])
+
+    return [(label, f.size(f.total.estimate), limits(f)) for label, f in subject.found.items()]
 
 
 def estimate(subject: Subject) -> Blocks:
@@ -51,17 +51,21 @@ def estimate(subject: Subject) -> Blocks:
     sizes = pd.DataFrame([row for _, _, row in rows]).set_axis(labels)
     sizes.attrs["level"] = subject.level
     shown = pd.concat(f.written(pd.DataFrame([row])) for _, f, row in rows).set_axis(labels)
-    yield table(shown.assign(kind=sizes["interval"].to_numpy()))
+    shown = shown[sorted(shown, key=lambda name: name.endswith("interval"))]
+    yield table(shown.fillna("").assign(kind=sizes["interval"].to_numpy()))
     for _, words in subject.main.unmeasured():
         yield text(str(words))
 
     main = subject.main.result
-    others = [f.result for f in subject.found.values() if f is not subject.main]
+    beside = subject.analysis.recommended
+    others = [f.result for f in subject.found.values() if f not in (subject.main, beside)]
     fit = others[0] if len(others) == 1 and isinstance(others[0], PointFit) else None
+    has_beside = beside not in (None, subject.main)
     if drawn := main._total_draws() is not None:
         caption = "The posterior of N. Its estimate is the median, and se its standard deviation."
+        caption += " This is the published model." * has_beside
         yield figure(partial(plots.posterior, main, fit, level=subject.level), caption)
-    if not drawn or (others and fit is None):
+    if not drawn or has_beside or (others and fit is None):
         yield figure(partial(plots.forest, sizes), "The estimates of N.", 1.4 + 0.42 * len(sizes))
     yield from _groups(subject)
     for term in _pooled_terms(subject):
@@ -193,7 +197,7 @@ def methods(subject: Subject) -> Blocks:
         sentences.append(f"We estimated the population size by capture-recapture, from {source}.")
     for (title, terms), alike in _by_model(subject).items():
         sentences.append(f"The model was as follows. {'. '.join([title, *terms])}.")
-        assumed = alike[0].result.assumption.partition(". ")[0].rstrip(".")
+        assumed = alike[-1].result.assumption.partition(". ")[0].rstrip(".")
         sentences.append(
             f"It assumes that {assumed[0].lower()}{assumed[1:]}; the data cannot prove this."
         )
@@ -205,7 +209,7 @@ def methods(subject: Subject) -> Blocks:
             sentences += [notice.message for notice in f.warnings]
     sentences.append(f"The software was bayescr {__version__}.")
     yield text("A paragraph to quote or adapt:")
-    yield Block("quote", " ".join(sentences))
+    yield Block("quote", " ".join(dict.fromkeys(sentences)))
 
 
 def _by_model(subject: Subject) -> dict[tuple[str, tuple[str, ...]], list[Findings]]:
@@ -236,12 +240,13 @@ def _how(found: Findings) -> list[str]:
             f"In the {fit.label} ({len(fit.theta):,} draws{each}, seed {found.random_seed}), the "
             "median population size was"
         )
-    return [*sentences, f"{how} {_figures(found)}.", *(x.message for x in found.warnings)]
+    sentences += [f"{how} {_figures(found)}.", *found.left_out]
+    return [*sentences, *(x.message for x in found.warnings)]
 
 
 def _figures(found: Findings) -> str:
     total, spread = found.total, "standard deviation" if found.is_sampled else "standard error"
-    se = "" if pd.isna(total.se) else f"{spread} {number(total.se)}; "
+    se = "" if pd.isna(total.se) or not found.has_se else f"{spread} {number(total.se)}; "
     return f"{found.size(total.estimate)} ({se}{found.interval_name(total)}: {found.limits(total)})"
 
 

@@ -17,7 +17,7 @@ from bayescr.results.posterior import Posterior
 from bayescr.results.sizes.size_result import SizeResult
 from bayescr.saving.paths import Location, check_writable, write_file
 from bayescr.workflow.analysis.assembly import Analysis, analyse
-from bayescr.workflow.analysis.findings import Asked, data_of
+from bayescr.workflow.analysis.findings import Asked, data_of, fits_of
 from bayescr.workflow.compare import labelled
 
 
@@ -80,7 +80,10 @@ def report(
     if not isinstance(search, bool | Search):
         raise DataError("search= takes True, False, or what search() returned.")
     datasets = [data_of(x) for x in named.values()]
-    _check_same_data([*datasets, [search.data] if isinstance(search, Search) else []])
+    _check_same_data(
+        [*datasets, [search.data] if isinstance(search, Search) else []],
+        lists_may_differ=any(_has_own_lists(x) for x in named.values()),
+    )
     if (interval, replicates) != (None, None) and not any(
         isinstance(x, PointFit) for x in named.values()
     ):
@@ -120,6 +123,7 @@ def write_report(
         subtitle=sections.in_brief(subject),
         notes=subject.main.notes,
         cards=sections.cards(subject),
+        when_to_quote=analysis.when_to_quote,
         warnings=[str(notice) for notice in analysis.warnings],
         sections={
             heading: section(write, subject) for heading, write in _contents(subject).items()
@@ -155,15 +159,28 @@ def _contents(subject: Any) -> dict[str, Callable[..., Any]]:
     return {heading: write for heading, write, applies in contents if applies}
 
 
-def _check_same_data(datasets: Sequence[Sequence[Captures]]) -> None:
+def _has_own_lists(result: SizeResult) -> bool:
+    """`recommended` may drop a list from its data, or merge those that have ranges."""
+    return any(
+        fit.spec.call is not None
+        and (fit.data.has_ranges or any(x.code == "redundant_list" for x in fit.notices))
+        for fit in fits_of(result)
+    )
+
+
+def _check_same_data(datasets: Sequence[Sequence[Captures]], lists_may_differ: bool) -> None:
     """Each is one data set in parts. Nothing is known of one without any."""
+    lists = [parts[0].lists for parts in datasets if parts]
+    shared = [name for own in lists[:1] for name in own if all(name in x for x in lists)]
+    in_part = lists_may_differ and len(set(lists)) > 1
 
     def totals(data: Captures) -> Any:
-        overlaps = [((data.on_list.T * x) @ data.on_list).ravel() for x in data.count_bounds]
+        on = data.on_list[:, [data.lists.index(name) for name in shared]]
+        overlaps = [((on.T * x) @ on).ravel() for x in data.count_bounds]
+        if in_part:  # Sums of ranges change when cells merge, and a dropped list takes its units.
+            return np.zeros(0) if data.has_ranges else np.hstack(overlaps)
         return np.hstack([*data.observed_bounds, data.count_bounds[0] @ data.times_seen, *overlaps])
 
-    def outline(parts: Sequence[Captures]) -> tuple[Any, ...]:
-        return parts[0].lists, *np.round(sum(map(totals, parts)), 6).tolist()
-
-    if len({outline(parts) for parts in datasets if parts}) > 1:
+    outlines = {tuple(np.round(sum(map(totals, parts)), 6)) for parts in datasets if parts}
+    if len(outlines) > 1 or (len(set(lists)) > 1 and not (in_part and shared)):
         raise DataError("These results are for different data. Write a report for each data set.")

@@ -3,7 +3,6 @@ from saved_examples import THREE_LISTS
 from support import quietly, table
 
 import bayescr as bcr
-from bayescr.workflow.analysis import assembly
 from bayescr.workflow.analysis.assembly import analyse
 
 QUICK = {"seed": 1, "sampling": {"method": "importance", "draws": 200, "progressbar": False}}
@@ -29,18 +28,19 @@ def test_a_point_fit_may_fail_only_beside_a_posterior():
 
 def test_the_recommended_fit_leads_and_is_not_the_one_that_is_saved():
     data = table(THREE_LISTS)
-    analysis = analyse(bcr.LogLinear(data), seed=1, method="ml", recommend=True, interval="wald")
+    analysis = analyse(
+        bcr.LogLinear(data), seed=1, method="ml", recommend=bcr.recommended, interval="wald"
+    )
     assert [*analysis.found] == ["recommended", "independence, maximum likelihood"]
     expected = bcr.recommended(data).fit().population_size().loc["total"]
     assert analysis.lead.total.tolist() == expected.tolist()
     assert analysis.last.total.interval == "wald"
 
 
-def test_a_failed_recommendation_is_among_the_warnings(monkeypatch):
+def test_a_failed_recommendation_is_among_the_warnings():
     def refuse(data):
         raise bcr.EstimationError("Too few.")
 
-    monkeypatch.setattr(assembly, "recommended", refuse)
-    analysis = analyse(bcr.LogLinear(table(THREE_LISTS)), seed=1, method="ml", recommend=True)
+    analysis = analyse(bcr.LogLinear(table(THREE_LISTS)), seed=1, method="ml", recommend=refuse)
     assert analysis.lead is analysis.last
     assert str(analysis.warnings[0]) == "There is no recommended estimate. Too few."
