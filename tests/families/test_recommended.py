@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from examples import idle_table
+from recommended_designs import moved_by_strata
 from saved_examples import THREE_LISTS
 from scipy import stats
 from scipy.special import logsumexp, softmax
@@ -31,8 +32,8 @@ QUICK = {"method": "importance", "random_seed": 1}
 MANY = 200_000
 
 
-def doubts(rng, mu):
-    return np.exp(mu + 0.4 * rng.standard_t(5, MANY))
+def doubts(rng, mu, sigma=0.4):
+    return np.exp(mu + sigma * rng.standard_t(5, MANY))
 
 
 def assert_matches(posterior, sizes, log_weights, rng):
@@ -42,7 +43,7 @@ def assert_matches(posterior, sizes, log_weights, rng):
     assert_same_distribution(posterior.size_draws(), reference, effective_size(posterior), ess)
 
 
-@pytest.mark.parametrize("method", ["importance", "nuts"])
+@pytest.mark.parametrize("method", ["importance", pytest.param("nuts", marks=pytest.mark.slow)])
 def test_three_lists_have_the_posterior_of_the_model_as_written(method):
     rng, counts = np.random.default_rng(0), np.array(list(THREE_LISTS.values()))
     on = np.array([list(map(int, key)) for key in THREE_LISTS])
@@ -58,7 +59,7 @@ def test_three_lists_have_the_posterior_of_the_model_as_written(method):
     ]
     log = theta @ design.T @ counts - counts.sum() * seen - proposal.logpdf(theta)
     log += logsumexp(pairs, axis=0) + stats.norm(-1, 2.5 * 3**0.5).logpdf(theta[:, :3]).sum(axis=1)
-    missed = rng.poisson(rng.gamma(counts.sum(), np.exp(-seen)) * doubts(rng, 0))
+    missed = rng.poisson(rng.gamma(counts.sum(), np.exp(-seen)) * doubts(rng, 0.3, 0.6))
 
     model = bcr.recommended(table(THREE_LISTS))
     posterior = model.sample(method=method, random_seed=1, progressbar=False)
@@ -67,6 +68,7 @@ def test_three_lists_have_the_posterior_of_the_model_as_written(method):
     assert mode[columns].tolist() == pytest.approx(total(posterior)[columns].tolist(), rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", [bcr.DualSystem, bcr.LogLinear])
 @pytest.mark.parametrize(
     "on_size", [None, Prior("LogNormal", mu=5.7, sigma=0.1), Prior("Uniform", lower=90, upper=140)]
@@ -93,8 +95,12 @@ def test_a_mode_mixes_its_log_interval_over_the_ratio():
     assert (fit.method, found["estimate"]) == ("map", pytest.approx(90 + missed * np.exp(0.2)))
     assert [found.lower, found.upper] == pytest.approx(np.quantile(drawn, [0.025, 0.975]), rel=0.02)
     assert fit.variances["total"] == pytest.approx(found["se"] ** 2)
-    with pytest.raises(bcr.DataError, match="prior on dependence has no profile"):
-        fit.population_size(interval="profile")
+    for options in ({"interval": "profile"}, {"interval": "bootstrap", "random_seed": 1}):
+        at_one, mixed = total(plain, **options), total(fit, **options)
+        spreads = np.log((at_one[["lower", "upper"]].to_numpy(float) - 90) / missed) / 1.96
+        sides = 90 + ratio * missed * np.exp(np.outer(spreads, rng.standard_normal(MANY)))
+        ends = np.quantile(sides[0], 0.025), np.quantile(sides[1], 0.975)
+        assert [mixed.lower, mixed.upper] == pytest.approx(ends, rel=0.02)
 
 
 def test_one_ratio_serves_all_strata_and_is_saved(tmp_path):
@@ -155,18 +161,61 @@ def test_the_printed_call_builds_the_same_model(data):
         assert total(again.fit()).equals(total(model.fit()))
 
 
-def test_two_lists_keep_their_estimate_and_say_what_dependence_would_do():
-    fit = bcr.recommended(TWO).fit()
+def test_maximum_likelihood_says_what_the_ratio_would_do():
+    fit = bcr.recommended(TWO).fit("ml")
     assert total(fit)["estimate"] == pytest.approx(150)
-    assert f"typically do, N is {90 + 60 * np.exp(0.4):.0f} (" in " ".join(str(fit).split())
+    assert f"prior on it, N is {90 + 60 * np.exp(0.6):.0f} (" in " ".join(str(fit).split())
+
+
+def test_none_removes_the_ratio():
+    model, without = bcr.recommended(TWO), {"dependence": None}
+    for plain in (bcr.recommended(TWO, priors=without), model.with_priors(without)):
+        assert plain.spec.priors == {}
+        assert total(plain.fit())["estimate"] == pytest.approx(150)
+    with pytest.raises(bcr.DataError, match="Did you mean 'dependence'"):
+        model.with_priors({"dependance": None})
+
+
+def test_it_answers_where_maximum_likelihood_cannot():
+    apart = bcr.Captures.from_totals(30, 20, 0)
+    for model in (bcr.recommended(apart), bcr.recommended(apart, independent="a")):
+        with pytest.warns(bcr.EstimationWarning, match="rests on the prior"):
+            assert 50 < total(model.fit())["estimate"] < np.inf
+
+
+def test_a_prior_on_n_leaves_two_lists_a_point_fit_that_says_what_it_lacks():
+    model = bcr.recommended(TWO, priors={"N": Prior.from_median(160, below=250)})
+    assert "leaves out ξ" in model.fit().summary()
+    with pytest.warns(bcr.EstimationWarning, match="leaves out ξ"):
+        assert model.fit("map").on_ratio is None
+
+
+def test_a_mode_of_ranges_multiplies_only_the_units_on_no_list():
+    data = table({"10": "35-45", "01": "25-35", "11": 20})
+    with quietly():
+        plain, fit = (
+            bcr.recommended(data, priors=x).fit("map") for x in ({"dependence": None}, {})
+        )
+    (seen, size), found = total(plain)[["observed", "estimate"]], total(fit)["estimate"]
+    assert found == pytest.approx(seen + np.exp(0.6) * (size - seen), abs=0.1)
+
+
+def test_the_upper_limit_hardly_depends_on_the_seed():
+    model = bcr.recommended(bcr.datasets.load("hepatitis_a"))
+    uppers = [total(model.sample(method="importance", random_seed=x))["upper"] for x in range(6)]
+    assert np.ptp(uppers) < 0.03 * np.mean(uppers)
+
+
+def test_strata_that_mean_nothing_leave_the_total():
+    assert moved_by_strata(2, 10_000, np.random.default_rng(0)) < 0.05
 
 
 def test_the_summary_says_how_much_of_the_width_would_stay():
     fit = bcr.recommended(table(THREE_LISTS)).fit()
-    found, reach = total(fit), np.exp(0.4 * stats.t(5).ppf(0.975))
+    found, reach = total(fit), np.exp(0.6 * stats.t(5).ppf(0.975))
     low, high = 214 + (found.estimate - 214) * np.array([1 / reach, reach])
     share = np.log(high / low) / np.log(found.upper / found.lower)
-    assert f"of {low:.0f} to {high:.0f}: {share:.0%} of" in " ".join(str(fit).split())
+    assert f"of {low:,.0f} to {high:,.0f}: {share:.0%} of" in " ".join(str(fit).split())
 
 
 def test_several_models_are_scored_on_the_known_sizes():
@@ -183,12 +232,17 @@ def test_several_models_are_scored_on_the_known_sizes():
 
 
 def test_kosovo_and_the_known_sizes():
-    found = total(bcr.recommended(real_data("kosovo")).sample(**QUICK))
+    # The figures of a separate implementation, which had this prior on ξ.
+    priors = {"dependence": Prior("LogStudentT", nu=5, mu=0, sigma=0.4)}
+    found = total(bcr.recommended(real_data("kosovo"), priors=priors).sample(**QUICK))
     assert [found.estimate, found.lower, found.upper] == pytest.approx([13200, 7300, 30200], 0.1)
-    cases = known_sizes.real_cases(shared_file("data/more/known_size.csv"))
+    paths = [shared_file(f"data/{name}") for name in ("known", "more/known_size.csv")]
+    cases = [case for path in paths for case in known_sizes.real_cases(path)]
     with quietly():
         scored = known_sizes.scores(cases, {"mode": known_sizes.METHODS["its mode"]})
-    assert scored["covers"].mean() >= 0.92
+    means = scored.groupby("lists")[["covers", "score", "no estimate"]].mean().loc[["1", "2", "3+"]]
+    assert (means["covers"] >= [0.85, 0.92, 0.95]).all() and not means["no estimate"].any()
+    assert (means["score"] <= [1.8, 3.2, 1.8]).all()
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,9 @@ from scipy.special import gammainc
 from bayescr.data import Captures
 
 _FALSE_PARTNER = 0.01
+# A list of under this share of the next one's size joins the list that it changes least, so that
+# it does not reorder the rest.
+_SLIGHT = 0.1
 
 
 def groups_of(data: Captures, most: int, kept: tuple[str, ...] = ()) -> list[tuple[str, ...]]:
@@ -29,8 +32,12 @@ def groups_of(data: Captures, most: int, kept: tuple[str, ...] = ()) -> list[tup
         usual = between / np.maximum(sizes.sum() ** 2 - sizes @ sizes, 1)
         expected = usual * overlaps[first, first] * overlaps[others, others]
         chance = gammainc(np.maximum(overlaps[first, others], 1e-9), expected + 1e-9)
-        is_tied = chance.min() < _FALSE_PARTNER / len(others)
-        second = others[(chance if is_tied else overlaps[others, others]).argmin()]
+        if chance.min() < _FALSE_PARTNER / len(others):
+            second = others[chance.argmin()]
+        elif sizes.min() < _SLIGHT * overlaps[others, others].min():
+            second = others[np.lexsort((overlaps[others, others], overlaps[first, others]))[-1]]
+        else:
+            second = others[overlaps[others, others].argmin()]
         on[second] |= on[first]
         operating[second] |= operating[first]
         overlaps[second] = overlaps[:, second] = on[:, on[second]] @ counts[on[second]]
