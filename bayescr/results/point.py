@@ -17,6 +17,7 @@ from bayescr.inference.optimize.estimate import Estimate
 from bayescr.inference.point.base import PointEstimate
 from bayescr.inference.point.maximum import AtMaximum
 from bayescr.inference.size import dependence
+from bayescr.inference.size.departures import Effect
 from bayescr.likelihoods.arrays import Floats, dense, linearised
 from bayescr.likelihoods.base import Likelihood
 from bayescr.likelihoods.rows import Missed
@@ -111,10 +112,24 @@ class PointFit(Result):
 
     def sizes(self, grouping: Grouping, level: float, **interval: Any) -> pd.DataFrame:
         fit = intervals.Sized(self.spec, self.point, self.estimate, self._excess)
-        table = intervals.size_table if grouping.source is None else intervals.shared_out
-        return ranges.with_observed(
-            table(fit, grouping, level, **interval), self._excess, grouping.cells
-        )
+        build = intervals.size_table if grouping.source is None else intervals.shared_out
+        table = build(fit, grouping, level, **interval)
+        if effect := self._effect_of_departures(grouping):
+            table = table.assign(**effect.widened(table, level, (grouping.cells.value < 0).any()))
+        return ranges.with_observed(table, self._excess, grouping.cells)
+
+    def _effect_of_departures(self, grouping: Grouping) -> Effect | None:
+        """On each group at ξ's median, and then on the total, which they leave alone."""
+        if (departures := self._departures(grouping)) is None or self.on_ratio is None:
+            return None
+        cells, size = grouping.cells, grouping.cells.n_groups
+        missed = self.point.missed(cells._replace(value=np.ones(len(cells.row)))).estimate
+        each = np.ones(size)
+        if grouping.column is not None:
+            each = (self.point.missed(cells).estimate / missed.clip(intervals.NOTHING))[:-1]
+        missed = missed * ranges.unseen_share(missed, self._excess, cells)
+        weights = sparse.diags_array(each, shape=(size + 1, size))
+        return departures.effect(weights, self.on_ratio.to_scipy().median() * missed[:-1])
 
     def _group_sizes(self, by: Sequence[str]) -> GroupSizes:
         grouping, prior = self.spec.grouping(by, share=True), self.on_ratio
@@ -130,7 +145,8 @@ class PointFit(Result):
         if self._excess is not None:
             excess = ranges.by_group(self._excess.sum(axis=1), grouping.cells)[:-1]
         moments = partial(moments_of, self.point, grouping, each, ratio, excess)
-        return Fitted(grouping.names, grouping.observed[:-1], moments, prior)
+        departures = self._departures(grouping)
+        return Fitted(grouping.names, grouping.observed[:-1], moments, prior, departures=departures)
 
     @property
     def variances(self) -> dict[str, float]:
@@ -284,8 +300,11 @@ class PointFit(Result):
     def _variance_columns(self) -> dict[str, Floats]:
         missed, added = self.by_stratum, {}
         if self.on_ratio is not None:
-            share = ranges.unseen_share(missed.estimate, self._excess, self.spec.grouping().cells)
+            grouping = self.spec.grouping()
+            share = ranges.unseen_share(missed.estimate, self._excess, grouping.cells)
             missed, added["dependence"] = dependence.at_median(missed, self.on_ratio, share=share)
+            if effect := self._effect_of_departures(grouping):
+                added["dependence"] += effect.variance
         parts = {"parameter": missed.parameter, "sampling": missed.sampling, **added}
         return parts | {"total": np.sum(list(parts.values()), axis=0)}
 

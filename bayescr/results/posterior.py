@@ -20,9 +20,9 @@ from bayescr.likelihoods.base import Likelihood
 from bayescr.priors import Prior
 from bayescr.results import diagnostics
 from bayescr.results.result import Result
-from bayescr.results.sizes.group_sizes import Drawn, describe_draws
+from bayescr.results.sizes.group_sizes import CENTRAL_SE, Drawn, describe_draws
 from bayescr.results.views import ranges, tables
-from bayescr.spec.grouping import Grouping
+from bayescr.spec.grouping import Departing, Grouping
 from bayescr.spec.specification import Specification
 
 _LABELS = {
@@ -61,6 +61,7 @@ class Posterior(Result):
     excess: Any = field(default=None, kw_only=True)
     # Whether terms of the user's own have moved the draws.
     _evidence: Evidence = field(default="none", kw_only=True)
+    _keeps_sd: bool = field(default=False, kw_only=True)  # as se, if saved before format 3
 
     @property
     def label(self) -> str:
@@ -70,6 +71,15 @@ class Posterior(Result):
     def _also_moved_by(self) -> str | None:
         own = {"added": "your added evidence", "unknown": "any evidence that you added"}
         return super()._also_moved_by or own.get(self._evidence)
+
+    @property
+    def _departing(self) -> Departing | None:
+        departing = super()._departing
+        return departing and departing._replace(seed=self.random_seed)
+
+    @property
+    def _long_tailed(self) -> bool:
+        return self.on_ratio is not None and not self._keeps_sd
 
     def thetas(self) -> Floats:
         return self.theta
@@ -96,14 +106,16 @@ class Posterior(Result):
         likelihood = self.spec.likelihood
         observed = np.bincount(likelihood.stratum, likelihood.weights).astype(np.int64)
         seen: Any = observed.sum()
-        drawn = {}
+        drawn, by_stratum = {}, observed + self._uncounted
+        if departures := self._departures(self.spec.grouping()):
+            by_stratum += departures.moves(self.missed)
         if self.excess is not None:
             drawn["observed"] = seen + self.excess.sum(axis=1)
             seen = (self.expected / likelihood.odds(self.theta)).sum(axis=1)
         return {
             "N": self.size_draws(),
             "expected_N": seen + self.ratio * self.expected.sum(axis=1),
-            "N_stratum": observed + self._uncounted,
+            "N_stratum": by_stratum,
             **drawn,
         } | ({"dependence": self.ratio} if self.on_ratio else {})
 
@@ -118,22 +130,41 @@ class Posterior(Result):
 
     def group_draws(self, grouping: Grouping) -> Floats:
         """(draws, groups + 1): each group's size or total, and their sum."""
-        units = MissedUnits(self.spec.likelihood, self.theta, self.random_seed)
-        if grouping.source is not None:
-            return with_total(
-                shared_out(units, grouping.cells, grouping.source, self.rate, self.missed)
-            )
+        draws, missed = self._at_common_ratio(grouping)
+        if (departures := self._departures(grouping)) is None:
+            return draws
         if grouping.column is None:
-            missed = units.by_group(grouping.cells, self.rate, self._uncounted)
-        elif units.is_exact or "N" in self.spec.priors:
-            missed = units.totals(grouping.cells, self.rate, self.missed)
+            draws[:, :-1] += departures.moves(missed)
         else:
-            missed = units.matched_totals(grouping.cells, self.ratio)
-        return grouping.observed + with_total(missed)
+            cells = grouping.cells._replace(value=np.ones(len(grouping.cells.row)))
+            units = self._at_common_ratio(Grouping(cells, grouping.labels))[1]
+            draws[:, :-1] += missed * (departures.multipliers(units) - 1)
+        return draws
+
+    def _at_common_ratio(self, grouping: Grouping) -> tuple[Floats, Any]:
+        """`group_draws` before any departures, and each group's part that is on no list."""
+        units, cells = (
+            MissedUnits(self.spec.likelihood, self.theta, self.random_seed),
+            grouping.cells,
+        )
+        if grouping.source is not None:
+            seen, missed = shared_out(units, cells, grouping.source, self.rate, self.missed)
+            return with_total(seen + missed), missed
+        if grouping.column is None:
+            missed = units.by_group(cells, self.rate, self._uncounted)
+        elif units.is_exact or "N" in self.spec.priors:
+            missed = units.totals(cells, self.rate, self.missed)
+        else:
+            missed = units.matched_totals(cells, self.ratio)
+        draws = grouping.observed + with_total(missed)
+        if self.excess is not None:
+            missed = missed - ranges.by_group(self.excess, cells)[:, :-1]
+        return draws, missed
 
     def _group_sizes(self, by: Sequence[str]) -> Drawn:
         grouping = self.spec.grouping(by, share=True)
-        return Drawn(grouping.names, grouping.observed[:-1], self.group_draws(grouping)[:, :-1])
+        draws = self.group_draws(grouping)[:, :-1]
+        return Drawn(grouping.names, grouping.observed[:-1], draws, self._long_tailed)
 
     def sizes(self, grouping: Grouping, level: float, **interval: Any) -> pd.DataFrame:
         for option, value in interval.items():
@@ -142,7 +173,7 @@ class Posterior(Result):
                     f"{option}={value!r} is for point fits. A posterior has one interval, the "
                     "credible one: leave the option out."
                 )
-        columns = describe_draws(self.group_draws(grouping), level)
+        columns = describe_draws(self.group_draws(grouping), level, self._long_tailed)
         kinds = np.full(len(columns["se"]), "credible", object)
         table = grouping.table(columns | {"interval": kinds}, level)
         return ranges.with_observed(table, self._excess, grouping.cells)
@@ -277,8 +308,9 @@ class Posterior(Result):
 
     def details(self) -> list[tuple[str, str]]:
         draws = f"{len(self.theta):,} draws, seed {self.random_seed}"
+        se = CENTRAL_SE if self._long_tailed else "se is the posterior standard deviation"
         remarks = [
-            ("Estimate", "the posterior median; se is the posterior standard deviation"),
+            ("Estimate", f"the posterior median; {se}"),
             ("Sampling", f"{draws}; {diagnostics.in_words(self._diagnostics)}"),
         ]
         if self.spec.traits is not None:

@@ -8,10 +8,12 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from bayescr.data import Captures
-from bayescr.data.columns import TOTAL, Names, as_names
+from bayescr.data.columns import TOTAL, Names, as_names, group_rows
 from bayescr.errors import DataError, check_level, listing
+from bayescr.inference.size.departures import Departures
 from bayescr.likelihoods.arrays import Floats
 from bayescr.likelihoods.base import Likelihood
 from bayescr.notices import Notice, announce, texts
@@ -22,7 +24,7 @@ from bayescr.results.summary import Section
 from bayescr.results.views import effects, ranges
 from bayescr.results.views.model_tables import ModelTables
 from bayescr.spec.binning import binned
-from bayescr.spec.grouping import Grouping
+from bayescr.spec.grouping import Departing, Grouping
 from bayescr.spec.specification import Specification
 
 
@@ -81,6 +83,14 @@ class Result(ModelTables, FromLists):
     def on_ratio(self) -> Prior | None:
         """The prior on ξ that this result has used."""
         return None if self.method in ("ml", "em") else self.spec.on_ratio
+
+    @property
+    def _departing(self) -> Departing | None:
+        prior = self.on_ratio and self.spec.on_departures
+        return prior and Departing(prior, self.spec.ordered_columns)
+
+    def _departures(self, grouping: Grouping) -> Departures | None:
+        return self._departing.among(grouping.keys) if self._departing else None
 
     @property
     def _also_moved_by(self) -> str | None:
@@ -238,7 +248,21 @@ class Result(ModelTables, FromLists):
             halves = Grouping(cells._replace(group=part, n_groups=len(used)), pd.Index(used))
             table = self.sizes(halves, level, **_interval_options(interval)).iloc[:-2]
             parts.append(table.set_axis(pd.Index(labels, dtype=object)[used[:-1]]))
-        return pd.concat(parts)
+        table = pd.concat(parts)
+        if self._departing is None:
+            return table
+        # The strata where it operated depart from the others, as the groups do.
+        columns = list(dict.fromkeys([*map(self._column, by), *self.data.strata]))
+        finer = self.spec.grouping(columns)
+        stratum = self.spec.likelihood.stratum[finer.cells.row]
+        inside = np.unique(finer.cells.group[operating(self.data, name)[stratum]])
+        group, labels = group_rows(finer.keys, [self._column(x) for x in by])
+        rows = np.append(
+            table.index.get_indexer(labels)[group[inside]], 0 * inside + len(table) - 1
+        )
+        shape = len(table), finer.cells.n_groups
+        weights = sparse.csr_array((np.ones(len(rows), bool), (rows, np.tile(inside, 2))), shape)
+        return table.assign(**self._group_sizes(columns).departed(table, 1.0 * weights, level))
 
     def pooled_and_separate(self, level: float = 0.95, *, by: Names = None) -> pd.DataFrame:
         """For a pooled model: `population_size`, and what each group alone would give.

@@ -12,6 +12,7 @@ from bayescr.data.columns import Names, as_names, find_column, group_rows
 from bayescr.data.validation import Table, list_column
 from bayescr.saving import schema
 from bayescr.saving.file import Group
+from bayescr.spec.grouping import has_ranks
 from bayescr.spec.specification import Specification
 
 
@@ -91,15 +92,15 @@ def _store_column(column: pd.Series) -> tuple[dict[str, Any], Any]:
         isinstance(s, str) != isinstance(v, str) for s, v in zip(stored, values, strict=True)
     )
     kind = "categories" if as_text or isinstance(column.dtype, pd.CategoricalDtype) else "values"
-    return {"kind": kind, "values": stored}, codes
+    return {"kind": "ranks" if has_ranks(column) else kind, "values": stored}, codes
 
 
 def _restore_column(facts: dict[str, Any], stored: Any) -> Any:
     if facts["kind"] == "numbers":
         return stored
     values = pd.Series([_restore_value(value) for value in facts["values"]])
-    if facts["kind"] == "categories":
-        return pd.Categorical.from_codes(stored, values)
+    if facts["kind"] in ("categories", "ranks"):
+        return pd.Categorical.from_codes(stored, values, ordered=facts["kind"] == "ranks")
     return values.reindex(stored).reset_index(drop=True)  # a gap has the code −1
 
 

@@ -34,7 +34,7 @@ def _from_format_2(root: Any) -> Any:
     root.facts["notices"] = [notice | {"message": text} for text in root.facts.pop("warnings")]
     if "draws" in root.groups:
         evidence = "unknown" if root.facts["method"] == "external" else "none"
-        _fill(root.groups["draws"].facts, evidence=evidence)
+        _fill(root.groups["draws"].facts, evidence=evidence, keeps_sd=True)
     if root.facts["kind"] == "pooled":
         _fill(root.groups["estimate"].facts, predictive=False)
     model = root.groups["model"].facts

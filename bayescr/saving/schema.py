@@ -245,6 +245,7 @@ DRAWS = (
     Field("missed", "missed", ("sample", "data_stratum")),
     Field("excess", "excess", ("sample", "data_stratum")),
     Field("evidence", "_evidence"),
+    Field("keeps_sd", "_keeps_sd"),
 )
 AVERAGE = (Field("weighting", "weighting"),)
 AVERAGE_TABLES = (
@@ -262,6 +263,7 @@ SIZES = (
     Field("strata", "strata"),
     Field("usual", "usual"),
 )
+DEPARTING = (Field("ordered", "ordered"), Field("seed", "seed"))
 _FORM = (
     Field("observed", "observed", ("copy", "group")),
     Field("excess", "excess", ("group",)),
@@ -271,6 +273,8 @@ FORMS = {
         *_FORM,
         Field("draws", "draws", ("sample", "group")),
         Field("total", "total", ("sample",)),
+        Field("missed", "missed", ("sample", "group")),
+        Field("long_tailed", "long_tailed"),
     ),
     "moments": (
         *_FORM,

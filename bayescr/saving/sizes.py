@@ -10,6 +10,7 @@ from bayescr.priors import Prior
 from bayescr.saving import schema
 from bayescr.saving.data import restore_columns, store_columns
 from bayescr.saving.file import Group
+from bayescr.spec.grouping import Departing
 
 
 def store_notices(notices: Iterable[Notice]) -> list[dict[str, Any]]:
@@ -31,6 +32,9 @@ def store_sizes(held: Any) -> Group:
         "sections": [_store_section(*section) for section in held.sections],
     }
     groups = {"sizes": numbers, "groups": store_columns(held.groups)}
+    if departing := held.departing:
+        prior = {"prior": departing.prior.to_dict()}
+        groups["departures"] = Group(prior).put(departing, schema.DEPARTING)
     return Group(facts, groups=groups).put(held, schema.SIZES)
 
 
@@ -39,8 +43,11 @@ def restore_sizes(root: Group, forms: Mapping[str, Any]) -> dict[str, Any]:
     fields = numbers.get(schema.FORMS[kind := numbers.facts["kind"]])
     if kind == "moments" and (prior := numbers.facts["dependence"]):
         fields["on_ratio"] = Prior.from_dict(prior)
-    rows = range(len(fields["excess"]))
+    rows, departing = range(len(fields["excess"])), None
+    if own := root.groups.get("departures"):
+        departing = Departing(Prior.from_dict(own.facts["prior"]), **own.get(schema.DEPARTING))
     return root.get(schema.SIZES) | {
+        "departing": departing,
         "form": forms[kind](**fields),
         "groups": pd.DataFrame(restore_columns(root.groups["groups"]), rows),
         "notices": restore_notices(root),

@@ -30,7 +30,8 @@ def binned(spec: Specification, column: str, bins: Any) -> Grouping:
     used, group = np.unique(place, return_inverse=True)  # Nothing scales up from an empty bin.
     names = [f"{edges[k]:,.10g} to {edges[k + 1]:,.10g}" for k in used]
     cells = grouping.cells._replace(group=group[grouping.cells.group], n_groups=len(used))
-    return Grouping(cells, pd.Index(names, dtype=object, name=name))
+    keys = pd.DataFrame({name: pd.Categorical(used, ordered=True)})
+    return Grouping(cells, pd.Index(names, dtype=object, name=name), keys=keys)
 
 
 def _edges(values: Any, bins: Any) -> Any:

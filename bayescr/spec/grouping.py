@@ -7,8 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bayescr.data.columns import TOTAL
+from bayescr.inference.size.departures import Departures, Factor
 from bayescr.likelihoods.arrays import Floats, Ints, sum_by, with_total
 from bayescr.likelihoods.rows import Cells
+from bayescr.priors import Prior
+
+_YEARS = 1800, 2100
 
 
 class Grouping(NamedTuple):
@@ -18,6 +22,7 @@ class Grouping(NamedTuple):
     labels: pd.Index
     column: str | None = None  # whose total is asked for; None for a count of units
     source: Ints | None = None  # if gaps are shared out: the same for cells that share their units
+    keys: pd.DataFrame | None = None  # if groups depart from ξ: each one's values, in a row
 
     @property
     def names(self) -> pd.Index:
@@ -46,3 +51,46 @@ class Grouping(NamedTuple):
         table = pd.DataFrame(values, index=index)
         table.attrs["level"] = level
         return table
+
+
+class Departing(NamedTuple):
+    """How any groups of a result depart from its common ξ."""
+
+    prior: Prior
+    ordered: tuple[str, ...]  # the columns that the model takes to be ordered
+    seed: int = 0
+
+    def among(self, keys: pd.DataFrame | None) -> Departures | None:
+        """For groups with these values, unless there is just one."""
+        if keys is None or len(keys) < 2:
+            return None
+        factors = (_factor(keys[name], name in self.ordered) for name in sorted(keys))
+        return Departures(self.prior, tuple(factors), self.seed)
+
+
+def keys_of(frame: pd.DataFrame, group: Ints) -> pd.DataFrame:
+    """The first row of each group."""
+    return frame.iloc[np.unique(group, return_index=True)[1]].reset_index(drop=True)
+
+
+def has_ranks(column: pd.Series) -> bool:
+    """Whether it holds ordered categories or periods."""
+    return isinstance(column.dtype, pd.PeriodDtype) or getattr(column.dtype, "ordered", False)
+
+
+def _factor(column: pd.Series, ordered: bool) -> Factor:
+    level, found = pd.factorize(column, sort=True)
+    values, places = pd.Index(found.tolist()), None
+    if values.inferred_type in ("date", "datetime", "datetime64"):
+        places = pd.to_datetime(values, utc=True).astype(np.int64).to_numpy(float)
+    elif values.dtype.kind in "iuf":
+        numbers = values.to_numpy(float)
+        if ordered or np.isin(numbers, np.arange(*_YEARS)).all():
+            places = numbers
+    if has_ranks(column) or (ordered and places is None):
+        places = np.arange(len(values), dtype=float)
+    if places is None or len(places) < 2:
+        return Factor(str(column.name), level, None)
+    order = np.argsort(places)  # categories may be in any order
+    steps = (places[order] - places.min()) / np.median(np.diff(places[order]))
+    return Factor(str(column.name), np.argsort(order)[level], steps)

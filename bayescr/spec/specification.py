@@ -1,6 +1,7 @@
 """A finished model: a likelihood, with the names and labels that results report it in."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -22,7 +23,7 @@ from bayescr.likelihoods.views import TableView
 from bayescr.notices import Notice
 from bayescr.priors import Prior
 from bayescr.spec.coefficients import Coefficient
-from bayescr.spec.grouping import Grouping
+from bayescr.spec.grouping import Grouping, keys_of
 from bayescr.spec.hooks import Advice, Engine, Rebuild, Task
 from bayescr.spec.priors import DEPENDENCE, PriorsInForce, as_given, without_removed
 from bayescr.spec.structure import AreaSample, Incomplete, PooledTerm, Traits
@@ -279,8 +280,9 @@ class Specification:
         """
         data = self.data
         if column is None and as_names(by) in ((), data.strata):
-            labels = data.stratum_labels
-            return Grouping(self.likelihood.strata_cells(), labels if data.strata else labels[:0])
+            labels = data.stratum_labels if data.strata else data.stratum_labels[:0]
+            keys = self._keys(data.frame, data.strata, data.stratum_codes)
+            return Grouping(self.likelihood.strata_cells(), labels, keys=keys)
         frame = data.frame
         names = [self._covariate(frame, name) for name in as_names(by)] or list(data.strata)
         if self.likelihood.is_weighted:
@@ -318,16 +320,34 @@ class Specification:
             )
         counts = np.bincount(cell, data.count_bounds[0])
         cells = Cells(self.row_of[example], group[example], counts, value[example], len(labels))
-        return Grouping(cells, labels if names else labels[:0], column)
+        keys = self._keys(frame, names, group)
+        return Grouping(cells, labels if names else labels[:0], column, keys=keys)
+
+    def _keys(self, frame: pd.DataFrame, names: Sequence[str], group: Ints) -> pd.DataFrame | None:
+        return keys_of(frame[list(names)], group) if names and self.on_departures else None
+
+    @cached_property
+    def ordered_columns(self) -> tuple[str, ...]:
+        """Those with a trend, or with a slope over more than two numbers."""
+        slopes = " ".join(x.name for x in self.coefficients if x.group == "slope")
+        frame, trends = self.data.frame, [x.columns[0] for x in self.pooled if x.is_trend]
+        numbers = [x for x in self.columns if frame[x].dtype.kind in "iuf"]
+        # Not as C(name), which makes categories of it.
+        named = (
+            x
+            for x in numbers
+            if re.search(rf"(?<!C\()(?<!C\(`)(?<!\w){re.escape(x)}(?!\w)", slopes)
+        )
+        return *trends, *(x for x in named if frame[x].nunique() > 2)
 
     def _shared_out(self, names: list[str]) -> Grouping:
         """A row is in every group that one of its possible classes is."""
         data, view = self.data, self.likelihood.classes
         assert view is not None and self.incomplete is not None
         possible = view.possible[self.row_of]
-        group, labels = group_rows(
-            self.incomplete.filled(data.frame[names], *possible.nonzero()), names
-        )
+        filled = self.incomplete.filled(data.frame[names], *possible.nonzero())
+        group, labels = group_rows(filled, names)
+        keys = self._keys(filled, names, group)
         member = np.full(possible.shape, -1)
         member[possible] = group
         example, kind = distinct([self.row_of, *member.T])
@@ -336,7 +356,7 @@ class Specification:
         rows, counts = example[own], np.bincount(kind, data.counts)[own]
         within = member[rows] == group[:, None]
         cells = Cells(self.row_of[rows], group, counts, np.ones(len(own)), len(labels), within)
-        return Grouping(cells, labels, source=own)
+        return Grouping(cells, labels, source=own, keys=keys)
 
     def _covariate(self, frame: pd.DataFrame, name: str) -> str:
         name = find_column(frame, name)

@@ -247,12 +247,12 @@ def test_the_format_covers_every_field():
         bcr.Posterior: drawn,
         bcr.ModelAverage: held([*schema.AVERAGE, *schema.AVERAGE_TABLES], *drawn),
         bcr.Notice: held(schema.NOTICE),
-        Held: held(schema.SIZES, "form", "groups", "notices", "sections"),
+        Held: held(schema.SIZES, "form", "groups", "notices", "sections", "departing"),
     }
     stored |= {make: held(rows) for make, rows in model.STRUCTURES.values()}
     stored |= {x: held(schema.LIKELIHOODS[kind]) for kind, x in model.LIKELIHOODS.items()}
     stored |= {x: held(schema.FORMS[kind]) for kind, x in FORMS.items()}
-    stored[FORMS["moments"]] |= {"on_ratio"}
+    stored[FORMS["moments"]] |= {"on_ratio", "departures"}  # those are made for each call
     stored[model.Profiles] |= {"complete"}  # set only within EM
     stored[model.Classes] |= {"within", "counted"}  # set only while results are divided
     assert {kind: {field.name for field in fields(kind)} for kind in stored} == stored

@@ -11,7 +11,7 @@ from bayescr.likelihoods.rows import Cells
 
 
 def shared_out(units: MissedUnits, cells: Cells, source: Ints, rate: Floats, missed: Any) -> Floats:
-    """(draws, groups): each observed unit draws its class, and the classes divide `missed`.
+    """(2, draws, groups): the observed, who each draw a class, and `missed` divided among those.
 
     Cells of one `source` share the same observed units.
     """
@@ -25,15 +25,15 @@ def shared_out(units: MissedUnits, cells: Cells, source: Ints, rate: Floats, mis
     )
     stratum, group = np.divmod(keys, cells.n_groups)
     first = np.unique(source, return_index=True)[1]
-    sizes = np.zeros((len(units.thetas), len(keys)))
-    for draws in blocks(len(sizes), likelihood.width, budget=16 * BLOCK):
+    seen, unseen = np.zeros((2, len(units.thetas), len(keys)))
+    for draws in blocks(len(seen), likelihood.width, budget=16 * BLOCK):
         shares, odds = view.shares(regression.predictors(units.thetas[draws]))
         shares = shares[:, cells.row[first]] / (
             1 + 1e-12
         )  # rounding must not take their sum past 1
         counts = rng.multinomial(cells.count[first].astype(np.intp), shares)[:, source[cell], kind]
         odds = odds[:, row, kind]
-        sizes[draws], rates, mean, spread = (
+        seen[draws], rates, mean, spread = (
             sum_by(x, part, len(keys))
             for x in (counts, rng.standard_gamma(counts) * odds, counts * odds, counts * odds**2)
         )
@@ -41,5 +41,5 @@ def shared_out(units: MissedUnits, cells: Cells, source: Ints, rate: Floats, mis
         for j in np.unique(stratum):
             inside = stratum == j
             found = given_total(rates[:, inside], scales[:, inside], rate[draws, j])
-            sizes[draws, inside] += rng.multinomial(missed[draws, j], found)
-    return sum_by(sizes, group, cells.n_groups)
+            unseen[draws, inside] = rng.multinomial(missed[draws, j], found)
+    return np.array([sum_by(x, group, cells.n_groups) for x in (seen, unseen)])

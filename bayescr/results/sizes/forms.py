@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayescr.errors import DataError
+from bayescr.inference.size.departures import Departures
 from bayescr.likelihoods.arrays import Floats
 from bayescr.priors import Prior
 from bayescr.results.sizes.combined import between_copies, combined_columns
@@ -40,6 +41,10 @@ class Form(ABC):
         """For groups that are each a sum of these."""
         return replace(self, observed=self.observed @ weights.T, excess=weights @ self.excess)
 
+    def departed(self, departures: Departures) -> Self:
+        """With these departures of its groups from their common ξ."""
+        return self
+
     @abstractmethod
     def columns(self, level: float) -> Columns:
         """Those of `population_size`, where the last group is the total."""
@@ -54,12 +59,18 @@ class Draws(Form):
 
     draws: Floats  # (draws, groups)
     total: Floats | None = None  # if it is not their sum
+    missed: Floats | None = None  # the part of `draws` on no list, if groups are yet to depart
+    long_tailed: bool = False
 
     def summed(self, weights: sparse.csr_array) -> Self:
-        return replace(super().summed(weights), draws=self.draws @ weights.T)
+        missed = None if self.missed is None else self.missed @ weights.T
+        return replace(super().summed(weights), draws=self.draws @ weights.T, missed=missed)
+
+    def departed(self, departures: Departures) -> Self:
+        return replace(self, draws=self.draws + departures.moves(self.missed), missed=None)
 
     def columns(self, level: float) -> Columns:
-        return describe_draws(self.with_total, level) | {"interval": "credible"}
+        return describe_draws(self.with_total, level, self.long_tailed) | {"interval": "credible"}
 
     @property
     def with_total(self) -> Floats:
@@ -68,7 +79,7 @@ class Draws(Form):
         return np.column_stack([self.draws[:, :-1], self.total])
 
     def group_sizes(self, labels: pd.Index) -> GroupSizes:
-        return Drawn(labels, self.least, self.draws)
+        return Drawn(labels, self.least, self.draws, self.long_tailed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +92,10 @@ class Estimates(Form):
     covariance: sparse.csr_array  # the mean of the copies'
     counting: Floats  # the Poisson part of its diagonal
     on_ratio: Prior | None = None
+    departures: Departures | None = None  # for `group_sizes`; sums and `columns` are without them
+
+    def departed(self, departures: Departures) -> Self:
+        return replace(self, departures=departures)
 
     def summed(self, weights: sparse.csr_array) -> Self:
         return replace(
@@ -88,6 +103,7 @@ class Estimates(Form):
             estimates=self.estimates @ weights.T,
             covariance=weights @ self.covariance @ weights.T,
             counting=weights @ self.counting,
+            departures=None,
         )
 
     def columns(self, level: float) -> Columns:
@@ -95,7 +111,8 @@ class Estimates(Form):
         return combined_columns(self.least, seen, self.estimates, variance, self.on_ratio, level)
 
     def group_sizes(self, labels: pd.Index) -> GroupSizes:
-        return Fitted(labels, self.least, self._moments, self.on_ratio, len(self.estimates))
+        copies = len(self.estimates)
+        return Fitted(labels, self.least, self._moments, self.on_ratio, copies, self.departures)
 
     def _moments(self, weights: Weights) -> Moments:
         rows = sparse.csr_array(weights)
@@ -148,7 +165,9 @@ def form_of(sizes: GroupSizes) -> Any:
     """The numbers behind the sizes of one result, whose groups share out no gaps."""
     observed, each = sizes.observed[None], sparse.eye_array(len(sizes.labels), format="csr")
     if isinstance(sizes, Drawn):
-        return Draws(observed, np.zeros(len(sizes.labels)), sizes.draws)
+        return Draws(
+            observed, np.zeros(len(sizes.labels)), sizes.draws, long_tailed=sizes.long_tailed
+        )
     assert isinstance(sizes, Fitted)
     own = sizes.moments(each)
     covariance = _covariance(sizes, own.at(1)[1])

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 
 from bayescr.inference.point.base import PointEstimate
 from bayescr.inference.size import dependence, predictive
+from bayescr.inference.size.departures import Departures, Effect
 from bayescr.likelihoods.arrays import Floats, Ints, log_spread
 from bayescr.priors import Prior
 from bayescr.spec.grouping import Grouping
@@ -19,11 +21,19 @@ from bayescr.spec.grouping import Grouping
 type Columns = dict[str, Any]
 type Weights = Floats | sparse.csr_array
 
+CENTRAL_SE = "se is half the width of the central 68% interval"
 
-def describe_draws(draws: Floats, level: float) -> dict[str, Floats]:
-    """The median, standard deviation and equal-tailed limits of each column."""
-    lower, median, upper = np.quantile(draws, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0)
-    return {"estimate": median, "se": draws.std(axis=0, ddof=1), "lower": lower, "upper": upper}
+
+def describe_draws(draws: Floats, level: float, long_tailed: bool = False) -> dict[str, Floats]:
+    """The median, se and equal-tailed limits of each column.
+
+    The se is the standard deviation. Under a prior on ξ there may be none, so `long_tailed` draws
+    give half of their central 68%.
+    """
+    shares = [(1 - level) / 2, 0.5, (1 + level) / 2, *(ndtr([-1, 1]) if long_tailed else ())]
+    lower, median, upper, *central = np.quantile(draws, shares, axis=0)
+    se = (central[1] - central[0]) / 2 if long_tailed else draws.std(axis=0, ddof=1)
+    return {"estimate": median, "se": se, "lower": lower, "upper": upper}
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,18 +56,25 @@ class GroupSizes(ABC):
     def contrast(self, weights: Floats, level: float) -> Columns:
         """The same for the ratio of two such sums, and for their difference."""
 
+    def departed(self, columns: Any, weights: Weights, level: float) -> Columns:
+        """What the groups' departures change in these columns of sums at the common ξ."""
+        return self.sums(weights, level)
+
 
 @dataclass(frozen=True, eq=False)
 class Drawn(GroupSizes):
     draws: Floats  # (draws, groups)
+    long_tailed: bool = False
 
     def sums(self, weights: Weights, level: float) -> Columns:
-        return describe_draws(self.draws @ weights.T, level) | {"interval": "credible"}
+        return self._described(self.draws @ weights.T, level)
 
     def contrast(self, weights: Floats, level: float) -> Columns:
         first, second = weights @ self.draws.T
-        both = np.column_stack([first / second, first - second])
-        return describe_draws(both, level) | {"interval": "credible"}
+        return self._described(np.column_stack([first / second, first - second]), level)
+
+    def _described(self, draws: Floats, level: float) -> Columns:
+        return describe_draws(draws, level, self.long_tailed) | {"interval": "credible"}
 
 
 class Moments(NamedTuple):
@@ -84,6 +101,20 @@ class Fitted(GroupSizes):
     moments: Callable[[Weights], Moments]
     on_ratio: Prior | None
     copies: int = 1  # imputed
+    departures: Departures | None = None  # which `moments` leaves out
+
+    @cached_property
+    def _missed(self) -> Floats:
+        return self.moments(sparse.eye_array(len(self.labels), format="csr")).missed
+
+    def _effect(self, weights: Weights, ratio: float = 1) -> Effect:
+        assert self.departures is not None
+        return self.departures.effect(weights, ratio * self._missed)
+
+    def departed(self, columns: Any, weights: Weights, level: float) -> Columns:
+        if self.departures is None or self.on_ratio is None:
+            return {}
+        return self._effect(weights, self.on_ratio.to_scipy().median()).widened(columns, level)
 
     def _widening(self, share: Floats, level: float) -> Any:
         """Rubin's t quantile over the normal one, if this share of a variance is between copies."""
@@ -125,10 +156,13 @@ class Fitted(GroupSizes):
                 missed, parts, self.on_ratio, level, moments.counting, moments.missed / missed
             )
         se = self._table(lambda ratio: _with_root(*moments.at(ratio)), level)[1]
-        return {"estimate": centre, "se": se, "lower": lower, "upper": upper, "interval": "log"}
+        columns = {"estimate": centre, "se": se, "lower": lower, "upper": upper, "interval": "log"}
+        return columns | self.departed(columns, weights, level)
 
     def contrast(self, weights: Floats, level: float) -> Columns:
-        moments = self.moments(np.vstack([weights, weights[0] - weights[1]]))
+        moments = self.moments(weights := np.vstack([weights, weights[0] - weights[1]]))
+        if self.departures is not None:
+            moments = moments._replace(variance=moments.variance + self._effect(weights).variance)
 
         def both(ratio: Any, moments: Moments = moments) -> tuple[Floats, Floats]:
             (first, second, gap), (one, other, apart) = (x.T for x in moments.at(ratio))

@@ -10,6 +10,7 @@ from bayescr.data.columns import group_rows
 from bayescr.notices import Notice
 from bayescr.results.sizes.forms import FORMS, Form
 from bayescr.results.summary import Section
+from bayescr.spec.grouping import Departing
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,7 @@ class Held:
     notices: tuple[Notice, ...]
     title: str
     sections: tuple[Section, ...]
+    departing: Departing | None = None  # `form` is at the common ξ
 
     def stored(self) -> Any:
         from bayescr.saving.sizes import store_sizes

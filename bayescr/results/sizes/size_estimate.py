@@ -18,6 +18,7 @@ from bayescr.results.sizes.group_sizes import GroupSizes
 from bayescr.results.sizes.held import Held
 from bayescr.results.sizes.size_result import SizeResult
 from bayescr.results.summary import Section, Summary
+from bayescr.spec.grouping import keys_of
 
 _FIGURES = ["estimate", "se", "lower", "upper"]
 
@@ -246,10 +247,11 @@ class SizeEstimate(SizeResult):
         by : str or list of str, optional
             As in `population_size`.
         """
-        index, form = self._rows(as_names(by))
+        labels, form = self._divided(as_names(by))
         if not isinstance(form, Draws):
             raise DataError("This estimate was not made from draws. See population_size().")
-        return pd.DataFrame(form.with_total, columns=index)
+        index, weights = rate_tables.with_sum(labels)
+        return pd.DataFrame(form.summed(weights).with_total, columns=index)
 
     @property
     def _has_own_total(self) -> bool:
@@ -263,31 +265,34 @@ class SizeEstimate(SizeResult):
     def _usual(self) -> Sequence[str]:
         return self._kept.usual
 
-    def _divided(self, by: Sequence[str]) -> tuple[pd.Index, sparse.csr_array]:
-        """The groups of these columns, in the order that they were given, and what each sums."""
-        codes, labels = group_rows(self._frame, [self._column(x) for x in by or self._kept.strata])
+    def _divided(self, by: Sequence[str]) -> tuple[pd.Index, Form]:
+        """The groups of these columns, in the order that they were given, and their sizes."""
+        kept = self._kept
+        columns = [self._column(x) for x in by or kept.strata]
+        codes, labels = group_rows(self._frame, columns)
         codes, order = pd.factorize(codes)
-        return labels[order], sparse.csr_array((np.ones(len(codes)), (codes, range(len(codes)))))
-
-    def _rows(self, by: Sequence[str]) -> tuple[pd.Index, Form]:
-        labels, parts = self._divided(by)
-        index, weights = rate_tables.with_sum(labels)
-        return index, self._kept.form.summed(weights @ parts)
+        form = kept.form.summed(sparse.csr_array((np.ones(len(codes)), (codes, range(len(codes))))))
+        departures = kept.departing and kept.departing.among(keys_of(self._frame[columns], codes))
+        return labels[order], form.departed(departures) if departures else form
 
     def _group_sizes(self, by: Sequence[str]) -> GroupSizes:
-        labels, parts = self._divided(by)
-        form = self._kept.form.summed(parts)
+        labels, form = self._divided(by)
         return replace(form.group_sizes(labels), shares_out=bool(form.excess.any()))
 
     def _sizes(self, level: float, by: Sequence[str], interval: dict[str, Any]) -> pd.DataFrame:
         self._refuse(interval)
-        index, form = self._rows(by)
+        labels, groups = self._divided(by)
+        index, weights = rate_tables.with_sum(labels)
+        form = groups.summed(weights)
+        columns = form.columns(level)
+        if isinstance(groups, Estimates):
+            columns |= groups.group_sizes(labels).departed(columns, weights, level)
         observed = form.least + form.excess.round(1)
         if self._has_own_total:
             observed[-1] = np.nan
         if not (form.excess.any() or (observed % 1).any()):
             observed = observed.astype(np.int64)
-        return rate_tables.table_of(observed, form.columns(level), index, level=level)
+        return rate_tables.table_of(observed, columns, index, level=level)
 
     def _total_draws(self) -> Floats | None:
         return self.size_draws()[TOTAL].to_numpy() if isinstance(self._kept.form, Draws) else None

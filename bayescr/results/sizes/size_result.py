@@ -98,7 +98,8 @@ class SizeResult(ABC):
         -------
         DataFrame
             `observed`, `estimate`, `se`, `lower`, `upper` and `interval`. For a posterior the
-            estimate is the median, and `se` the standard deviation.
+            estimate is the median, and `se` the standard deviation. Under a prior on ξ there may be
+            none, so `se` is then half the width of the central 68% interval.
         """
         check_level(level)
         options = {"interval": interval, "replicates": replicates, "random_seed": random_seed}

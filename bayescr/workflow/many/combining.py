@@ -7,16 +7,20 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayescr.data.columns import TOTAL, Names
+from bayescr.data.columns import TOTAL, Names, as_names
 from bayescr.errors import DataError
 from bayescr.inference.seeds import stream
 from bayescr.inference.size import aggregation_bias
+from bayescr.inference.size.departures import Departures
 from bayescr.likelihoods.arrays import Floats, Ints
 from bayescr.results.posterior import Posterior, describe_draws
 from bayescr.results.sizes.combined import between_copies, combined_columns
 from bayescr.results.sizes.forms import Draws, Estimates, Form, form_of
 from bayescr.results.sizes.group_sizes import Drawn, Fitted, GroupSizes, Moments, Weights
+from bayescr.results.sizes.rate_tables import with_sum
 from bayescr.results.views import ranges
+from bayescr.spec.grouping import Departing, keys_of
+from bayescr.spec.priors import DEPARTURES
 
 
 def combined_sizes(results: Sequence[Any], pooled: bool, level: float, by: Names) -> pd.DataFrame:
@@ -33,11 +37,14 @@ def combined_sizes(results: Sequence[Any], pooled: bool, level: float, by: Names
     seen = observed.min(axis=0) if pooled else observed.sum(axis=0)
     if sampled:
         draws = combined_draws(results, pooled, by)[labels].to_numpy()
-        columns = {**describe_draws(draws, level), "interval": "credible"}
+        columns = {**describe_draws(draws, level, long_tailed(results)), "interval": "credible"}
     else:
         estimate = estimate if pooled else estimate.sum(axis=0, keepdims=True)
         variance, least = (se**2).sum(axis=0) / len(estimate), _least(results, by, labels, seen)
         columns = combined_columns(least, seen, estimate, variance, prior, level)
+        if len(labels) > 2 and departing(results):
+            joint = group_sizes(results, pooled, as_names(by))
+            columns |= joint.departed(columns, with_sum(joint.labels)[1], level)
     table = pd.DataFrame({"observed": seen, **columns}, index=labels)
     table.attrs["level"] = level
     return table
@@ -67,7 +74,8 @@ def group_sizes(results: Sequence[Any], pooled: bool, by: Sequence[str]) -> Grou
     labels, places, observed = _placed(results, by)
     seen = observed.min(axis=0) if pooled else observed.sum(axis=0)
     if isinstance(results[0], Posterior):
-        return Drawn(labels, seen, combined_draws(results, pooled, by)[labels].to_numpy(float))
+        draws = combined_draws(results, pooled, by)[labels].to_numpy(float)
+        return Drawn(labels, seen, draws, long_tailed(results))
     parts = [result._group_sizes(by) for result in results]
 
     def moments(weights: Weights) -> Moments:
@@ -80,11 +88,12 @@ def group_sizes(results: Sequence[Any], pooled: bool, by: Sequence[str]) -> Grou
         between = between_copies(known + missed)
         return mean._replace(seen_variance=mean.seen_variance + between, between=between)
 
-    return Fitted(labels, seen, moments, _common_ratio(results), len(results) if pooled else 1)
+    copies = len(results) if pooled else 1
+    return Fitted(labels, seen, moments, _common_ratio(results), copies, _departures(results, by))
 
 
 def as_numbers(results: Sequence[Any], pooled: bool, by: Sequence[str]) -> tuple[pd.Index, Form]:
-    """`group_sizes` in a form that needs the results no longer."""
+    """`group_sizes` at the common ξ, in a form that needs the results no longer."""
     labels, places, observed = _placed(results, by)
     observed = observed if pooled else observed.sum(axis=0, keepdims=True)
     excess = np.zeros(len(labels))
@@ -93,8 +102,10 @@ def as_numbers(results: Sequence[Any], pooled: bool, by: Sequence[str]) -> tuple
             cells = result.spec.grouping(by).cells
             excess[at] += ranges.by_group(result._excess.sum(axis=1), cells)[:-1]
     if isinstance(results[0], Posterior):
-        draws = combined_draws(results, pooled, by)[labels].to_numpy(float)
-        return labels, Draws(observed, excess, draws)
+        draws, missed = _at_common_ratio(results, pooled, by)
+        missed = missed.astype(float) if departing(results) else None
+        sizes = draws[labels].to_numpy(float)
+        return labels, Draws(observed, excess, sizes, None, missed, long_tailed(results))
     parts = [form_of(result._group_sizes(by)) for result in results]
     # Side by side they are independent, and this adds up those that have one label.
     adding = sparse.eye_array(len(labels), format="csr")[np.concatenate(places)].T
@@ -119,6 +130,30 @@ def _common_ratio(fits: Sequence[Any]) -> Any:
     return prior
 
 
+def long_tailed(results: Sequence[Any]) -> bool:
+    return any(isinstance(x, Posterior) and x._long_tailed for x in results)
+
+
+def departing(results: Sequence[Any]) -> Departing | None:
+    """The groups of all the results depart together, after those have been combined."""
+    each = [result._departing for result in results]
+    if len({x and x.prior for x in each}) > 1:
+        raise DataError(f"These fits have different priors on {DEPARTURES}. Give them all one.")
+    if each[0] is None:
+        return None
+    return each[0]._replace(ordered=tuple(dict.fromkeys(x for own in each for x in own.ordered)))
+
+
+def _departures(results: Sequence[Any], by: Names) -> Departures | None:
+    if not any(result._departing for result in results):
+        return None
+    labels, places, _ = _placed(results, as_names(by))
+    if TOTAL in labels or (common := departing(results)) is None:
+        return None
+    keys = pd.concat([result.spec.grouping(by, share=True).keys for result in results])
+    return common.among(keys_of(keys, np.concatenate(places)))
+
+
 def drifts(results: Sequence[Any]) -> bool:
     """Whether the sum of these results is too high. Chapman's estimates are made to be summed."""
     parts = []
@@ -134,17 +169,31 @@ def drifts(results: Sequence[Any]) -> bool:
 
 def combined_draws(posteriors: Sequence[Any], pooled: bool, by: Names) -> pd.DataFrame:
     """A column for each group and the total: added draw by draw, or stacked if pooled."""
-    parts = []
+    draws, missed = _at_common_ratio(posteriors, pooled, by)
+    if departures := _departures(posteriors, by):
+        return draws + np.pad(departures.moves(missed), [(0, 0), (0, 1)])
+    return draws
+
+
+def _at_common_ratio(
+    posteriors: Sequence[Any], pooled: bool, by: Names
+) -> tuple[pd.DataFrame, Any]:
+    """`combined_draws` before any departures, and each group's part that is on no list."""
+    sizes, missed = [], []
     for posterior, rows in zip(posteriors, _rows(posteriors, pooled), strict=True):
         grouping = posterior.spec.grouping(by, share=True)
-        index = grouping.table({}, np.nan).index
-        parts.append(
-            pd.DataFrame(posterior.group_draws(grouping)[rows, -len(index) :], None, index)
-        )
-    labels = _labels([part.columns for part in parts])
-    aligned = [part.reindex(columns=labels, fill_value=0).to_numpy() for part in parts]
-    draws = np.concatenate(aligned) if pooled else np.sum(aligned, axis=0)
-    return pd.DataFrame(draws.round().astype(np.int64), columns=labels)
+        index, (draws, own) = grouping.table({}, np.nan).index, posterior._at_common_ratio(grouping)
+        sizes.append(pd.DataFrame(draws[rows, -len(index) :], None, index))
+        missed.append(pd.DataFrame(own[rows], None, grouping.names))
+
+    def combined(parts: list[pd.DataFrame], labels: pd.Index) -> Any:
+        aligned = [part.reindex(columns=labels, fill_value=0).to_numpy() for part in parts]
+        draws = np.concatenate(aligned) if pooled else np.sum(aligned, axis=0)
+        return draws.round().astype(np.int64)
+
+    labels = _labels([part.columns for part in sizes])
+    groups = labels[:-1] if len(labels) > 1 else labels
+    return pd.DataFrame(combined(sizes, labels), columns=labels), combined(missed, groups)
 
 
 def _rows(posteriors: Sequence[Posterior], pooled: bool) -> list[Ints]:

@@ -17,7 +17,7 @@ from bayescr.notices import Notice, texts
 from bayescr.results.posterior import Posterior
 from bayescr.results.result import Result
 from bayescr.results.sizes import rate_tables
-from bayescr.results.sizes.group_sizes import GroupSizes
+from bayescr.results.sizes.group_sizes import CENTRAL_SE, GroupSizes
 from bayescr.results.sizes.held import Held, groups_of
 from bayescr.results.sizes.listed import FromLists, operating
 from bayescr.results.summary import Section
@@ -47,7 +47,8 @@ class ManyFits(FromLists):
     Its sizes are the sum of the groups, or the pool of the imputed copies. Posteriors are added
     draw by draw, or their draws are put together, after thinning them to the shortest. Point fits
     add their estimates and variances, or follow Rubin's rules, and have the log interval. Groups of
-    `by=` are matched across the fits by label.
+    `by=` are matched across the fits by label. Under a prior on "sd[dependence]" they depart from
+    the common ξ once the fits are combined.
 
     Attributes
     ----------
@@ -177,6 +178,8 @@ class ManyFits(FromLists):
         results = self._to_combine()
         how = _HOW[self.over, isinstance(results[0], Posterior)]
         remarks = [f"Combined: {how}; seed {self.random_seed}", self._discounted()]
+        if combining.long_tailed(results):
+            remarks.insert(0, f"Estimate: the posterior median; {CENTRAL_SE}")
         priors = [x.spec.in_force.lines() if x.method not in ("ml", "em") else [] for x in results]
         shared = _common(priors)
         if any(x != shared for x in priors):
@@ -199,7 +202,8 @@ class ManyFits(FromLists):
         labels, form = combining.as_numbers(self._to_combine(), self.over == "imputed", columns)
         groups = groups_of(labels, [data.frame for data in datasets], columns)
         usual = tuple(self._columns_with(None))
-        return Held(form, groups, datasets[0].strata, usual, *self._words())
+        held = Held(form, groups, datasets[0].strata, usual, *self._words())
+        return replace(held, departing=combining.departing(self._to_combine()))
 
     def _check_groups(self, by: Sequence[str]) -> None:
         for result in self._to_combine():

@@ -100,7 +100,7 @@ def average(
         weighting=weighting,
         models=table,
         inclusion=pd.DataFrame({"probability": inclusion}, pd.Index(terms.columns, name="term")),
-        scale_sensitivity=_by_scale(sizes, list(seen.values()), level),
+        scale_sensitivity=_by_scale(sizes, list(seen.values()), level, plain._long_tailed),
         modes=modes,
     )
 
@@ -210,8 +210,10 @@ def _lines(candidates: Candidates, weighting: str, table: pd.DataFrame) -> tuple
     return tuple(lines)
 
 
-def _by_scale(sizes: dict[float, Floats], observed: list[float], level: float) -> pd.DataFrame:
-    columns = describe_draws(np.column_stack(list(sizes.values())), level)
+def _by_scale(
+    sizes: dict[float, Floats], observed: list[float], level: float, long_tailed: bool
+) -> pd.DataFrame:
+    columns = describe_draws(np.column_stack(list(sizes.values())), level, long_tailed)
     index = pd.Index(list(sizes), name="scale")
     table = pd.DataFrame({"observed": observed, **columns, "interval": "credible"}, index)
     table.attrs["level"] = level

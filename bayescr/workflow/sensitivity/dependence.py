@@ -25,11 +25,10 @@ from bayescr.results.intervals import NOTHING
 from bayescr.results.point import PointFit
 from bayescr.results.posterior import Posterior
 from bayescr.results.result import Result
-from bayescr.spec.priors import check_ratio
+from bayescr.spec.priors import DEPENDENCE, check_ratio
 from bayescr.workflow.refits import rescalable
 
 RATIOS = (0.25, 0.5, 0.8, 1.0, 1.25, 2.0, 4.0)
-_NODES = 20_000  # quantiles that stand for a prior on ξ
 _FARTHEST = 1e6  # the tipping point is sought between this ratio and its inverse
 
 
@@ -57,7 +56,7 @@ def dependence_sensitivity(
         A point fit or a posterior, without a prior on N.
     ratios : float, Prior or list of them, default (0.25, 0.5, 0.8, 1.0, 1.25, 2.0, 4.0)
         Values of ξ. A `Prior` in place of one carries that doubt into the interval. They take the
-        place of the result's own "dependence" prior.
+        place of the result's own priors on "dependence" and "sd[dependence]".
     level : float, default 0.95
         The level of the intervals.
     by : str or list of str, optional
@@ -66,7 +65,8 @@ def dependence_sensitivity(
     Returns
     -------
     DataFrame
-        The columns of `population_size`, indexed by "ratio", and then by group with `by`.
+        The columns of `population_size`, indexed by "ratio", and then by group with `by`. Under a
+        `Prior`, ξ counts in `se` by half the width of the central 68% interval.
 
     References
     ----------
@@ -188,6 +188,8 @@ def _posterior_at(posterior: Posterior, ratio: float | Prior) -> Posterior:
     rng, draws = stream(posterior.random_seed, "dependence"), len(posterior.theta)
     if isinstance(ratio, Prior):
         ratios = dependence.draw(ratio, draws, rng)[:, None]
+        spec = posterior.spec.with_priors({**posterior.spec.priors, DEPENDENCE: ratio})
+        posterior = replace(posterior, spec=spec)
     else:
         ratios = np.full((draws, 1), ratio)
     kept = rng.binomial(posterior.missed, np.minimum(ratios, 1))
@@ -232,8 +234,8 @@ def _mixed_over(fit: PointFit, prior: Prior, level: float, by: Names) -> pd.Data
     missed = Missed(*(x[shown] for x in fit.point.missed(grouping.cells)))
     some = missed.estimate > NOTHING
     missed = Missed(*(x[some] for x in missed))
-    means, *variances = dependence.scaled(missed, dependence.spread_evenly(prior, _NODES)[:, None])
-    table.loc[some, "se"] = np.sqrt(np.maximum(sum(variances), 0).mean(axis=0) + means.var(axis=0))
+    added = dependence.at_median(missed, prior)[1]
+    table.loc[some, "se"] = np.sqrt(table.loc[some, "se"] ** 2 + added)
     if (parts := fit.point.predictive_variances(grouping.cells)) is None:
         limits = dependence.limits(missed, prior, level)
     else:
