@@ -87,7 +87,7 @@ class Result(ModelTables, FromLists):
     @property
     def _departing(self) -> Departing | None:
         prior = self.on_ratio and self.spec.on_departures
-        return prior and Departing(prior, self.spec.ordered_columns)
+        return Departing(prior, self.spec.ordered_columns) if prior else None
 
     def _departures(self, grouping: Grouping) -> Departures | None:
         return self._departing.among(grouping.keys) if self._departing else None

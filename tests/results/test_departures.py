@@ -177,7 +177,8 @@ def test_a_modes_variance_is_that_of_dense_matrices_and_of_draws():
     ],
 )
 def test_neighbours_differ_less_only_in_an_ordered_column(labels, ordered, tmp_path):
-    fit = bcr.DualSystem(table(labels, each=10**6), priors=BOTH).fit()
+    small = RATIO | {"sd[dependence]": bcr.Prior("Gamma", mu=0.1, sigma=0.01)}  # so nearly linear
+    fit = bcr.DualSystem(table(labels, each=10**6), priors=small).fit()
     fit.save(tmp_path / "fit.nc")
     for result in fit, bcr.load(tmp_path / "fit.nc"):
         near, far = (ratio(result, "g", labels[0], labels[k])["se"] for k in (1, 4))

@@ -20,6 +20,7 @@ from bayescr.likelihoods.arrays import BLOCK, Floats, Ints, blocks
 from bayescr.priors import Prior
 
 NEIGHBOURS = 0.75  # the correlation of ordered levels one usual step apart
+SCORE = float(ndtri(0.975))  # at which a point fit's normals are matched to the departures
 _FARTHEST = 300  # in a logarithm, so that its exponential is finite
 _ROUNDING = 1e-10  # a relative variance that is zero but for rounding
 
@@ -49,17 +50,21 @@ class Factor(NamedTuple):
             z = _carried(links, (z * np.sqrt(1 - links**2)).T).T
         return z[:, self.level]
 
+    def related(self, values: Floats) -> Floats:
+        """R times the groups' values, for the correlations R of their z."""
+        links, sums = self.links(np.arange(self.n_levels)), np.bincount(self.level, values)
+        backward = _carried(np.roll(links[::-1], 1), sums[::-1])[::-1]
+        return (_carried(links, sums) + backward - sums)[self.level]
+
     def products(self, amounts: sparse.csr_array, shares: Floats) -> tuple[Floats, Floats, float]:
-        """aRa and aRw for each row a, and wRw for the `shares` w, under the correlations R."""
-        groups, links = len(self.level), self.links(np.arange(self.n_levels))
+        """aRa and aRw for each row a, and wRw for the `shares` w."""
+        groups, related = len(self.level), self.related(shares)
         own = amounts @ sparse.csr_array((np.ones(groups), (np.arange(groups), self.level)))
         own.sort_indices()
         row = np.repeat(np.arange(own.shape[0]), np.diff(own.indptr))
         within = self.links(own.indices) * (np.diff(row, prepend=-1) == 0)
         squares = own.data * (2 * _carried(within, own.data) - own.data)
-        w = np.bincount(self.level, shares)
-        spread = _carried(links, w) + _carried(np.roll(links[::-1], 1), w[::-1])[::-1] - w
-        return np.bincount(row, squares, own.shape[0]), own @ spread, w @ spread
+        return np.bincount(row, squares, own.shape[0]), amounts @ related, float(shares @ related)
 
 
 def _carried(links: Floats, values: Floats) -> Floats:
@@ -69,6 +74,13 @@ def _carried(links: Floats, values: Floats) -> Floats:
     return dtbtrs(np.array([np.ones(len(links)), -np.roll(links, -1)]), values, uplo="L")[0]
 
 
+def _keeping_total(logs: Floats, missed: Any) -> Floats:
+    """Multipliers in proportion to exp(logs) that leave the sum of `missed` as it is."""
+    raw = np.exp(np.clip(logs, -_FARTHEST, _FARTHEST))
+    before, after = (x.sum(axis=-1, keepdims=True) for x in (missed, missed * raw))
+    return np.where(before > 0, raw * before / after.clip(1e-300), 1)
+
+
 class Effect(NamedTuple):
     """What the departures do to weighted sums of the number missed."""
 
@@ -76,7 +88,7 @@ class Effect(NamedTuple):
     variance: Floats  # to first order
     shift: Floats  # of their logarithms' means, to second order
 
-    def widened(self, columns: Any, level: float, signed: bool = False) -> dict[str, Floats]:
+    def widened(self, columns: Any, level: float, signed: Any = False) -> dict[str, Floats]:
         """The se and limits in these columns of a point fit's table, with the departures added.
 
         Distances from the estimate add in quadrature, as in Zou and Donner's method: in the log of
@@ -113,9 +125,7 @@ class Departures:
         for part in blocks(len(missed), missed.shape[1], budget=4 * BLOCK):
             own = missed[part]
             z = sum(factor.draw(len(own), rng) for factor, rng in streams)
-            raw = np.exp(np.clip(kappa[part] * z, -_FARTHEST, _FARTHEST))
-            before, after = (x.sum(axis=1, keepdims=True) for x in (own, own * raw))
-            found[part] = np.where(before > 0, raw * before / after.clip(1e-300), 1)
+            found[part] = _keeping_total(kappa[part] * z, own)
         return found
 
     def moves(self, missed: Any) -> Any:
@@ -133,7 +143,18 @@ class Departures:
     def _kappa(self) -> float:
         """That of the normal with the same 95% limits as κ·z, as κ² may have no mean."""
         spreads = dependence.quantiles(self.prior, ndtr(dependence.SCORES))[:, None]
-        return float(dependence.mixed_limits(0 * spreads, spreads, 0.95)[1, 0] / ndtri(0.975))
+        return float(dependence.mixed_limits(0 * spreads, spreads, 0.95)[1, 0] / SCORE)
+
+    def extremes(self, weights: Floats, missed: Floats) -> Floats:
+        """(2, groups): each one's gain under the z, `SCORE` from zero, that move this sum most.
+
+        A contrast is far from linear in z, so it is evaluated there.
+        """
+        missed = np.maximum(missed, 0)
+        gradient = (weights - weights @ missed / max(missed.sum(), 1e-300)) * missed
+        z = np.sum([factor.related(gradient) for factor in self.factors], axis=0)
+        z *= self._kappa * SCORE / np.sqrt(np.maximum(gradient @ z, 1e-300))
+        return missed * (_keeping_total(np.array([-z, z]), missed) - 1)
 
     def effect(self, weights: Any, missed: Floats) -> Effect:
         """For (sums, groups) weights on a point fit's numbers missed."""

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 
 from bayescr.inference.point.base import PointEstimate
 from bayescr.inference.size import dependence, predictive
-from bayescr.inference.size.departures import Departures, Effect
+from bayescr.inference.size.departures import SCORE, Departures
 from bayescr.likelihoods.arrays import Floats, Ints, log_spread
 from bayescr.priors import Prior
 from bayescr.spec.grouping import Grouping
@@ -107,14 +107,14 @@ class Fitted(GroupSizes):
     def _missed(self) -> Floats:
         return self.moments(sparse.eye_array(len(self.labels), format="csr")).missed
 
-    def _effect(self, weights: Weights, ratio: float = 1) -> Effect:
-        assert self.departures is not None
-        return self.departures.effect(weights, ratio * self._missed)
+    @property
+    def _median(self) -> float:
+        return 1 if self.on_ratio is None else float(self.on_ratio.to_scipy().median())
 
     def departed(self, columns: Any, weights: Weights, level: float) -> Columns:
-        if self.departures is None or self.on_ratio is None:
+        if self.departures is None:
             return {}
-        return self._effect(weights, self.on_ratio.to_scipy().median()).widened(columns, level)
+        return self.departures.effect(weights, self._median * self._missed).widened(columns, level)
 
     def _widening(self, share: Floats, level: float) -> Any:
         """Rubin's t quantile over the normal one, if this share of a variance is between copies."""
@@ -161,8 +161,6 @@ class Fitted(GroupSizes):
 
     def contrast(self, weights: Floats, level: float) -> Columns:
         moments = self.moments(weights := np.vstack([weights, weights[0] - weights[1]]))
-        if self.departures is not None:
-            moments = moments._replace(variance=moments.variance + self._effect(weights).variance)
 
         def both(ratio: Any, moments: Moments = moments) -> tuple[Floats, Floats]:
             (first, second, gap), (one, other, apart) = (x.T for x in moments.at(ratio))
@@ -170,11 +168,27 @@ class Fitted(GroupSizes):
             centres = np.column_stack([np.log(first / second), gap])
             return _with_root(centres, np.column_stack([np.maximum(relative, 0), apart]))
 
-        within = moments._replace(seen_variance=moments.seen_variance - moments.between)
-        whole, part = (both(np.ones((1, 1)), x)[1][0] for x in (moments, within))
-        table = self._table(
-            both, level, self._widening(1 - (part / whole.clip(1e-150)) ** 2, level)
-        )
+        def departed(gains: Floats, ratio: Any, moments: Moments = moments) -> Any:
+            centres, spreads = both(ratio, moments)
+            moved = [both(ratio, moments._replace(missed=moments.missed + x))[0] for x in gains]
+            distances = np.column_stack([moved[0][:, 0], moved[1][:, 1]]) - centres
+            return centres, np.hypot(spreads, distances / SCORE)
+
+        def table_of(of: Any) -> Floats:
+            within = moments._replace(seen_variance=moments.seen_variance - moments.between)
+            whole, part = (of(np.ones((1, 1)), x)[1][0] for x in (moments, within))
+            return self._table(
+                of, level, self._widening(1 - (part / whole.clip(1e-150)) ** 2, level)
+            )
+
+        if self.departures is None:
+            table = table_of(both)
+        else:
+            first, second, _ = moments.at(self._median)[0]
+            slopes = weights[0] / first - weights[1] / second, weights[2]
+            gains = np.stack([self.departures.extremes(x, self._missed) for x in slopes], axis=1)
+            low, high = (table_of(partial(departed, x @ weights.T)) for x in gains)
+            table = np.array([low[0], (low[1] + high[1]) / 2, low[2], high[3]])
         table[[0, 2, 3], 0] = np.exp(table[[0, 2, 3], 0])
         table[1, 0] *= table[0, 0]
         columns = dict(zip(["estimate", "se", "lower", "upper"], table, strict=True))

@@ -54,7 +54,9 @@ def test_a_prior_on_the_ratio_adds_its_variance_on_the_log_scale():
         row = bcr.dependence_sensitivity(result, prior).loc[str(prior)]
         found = row[["lower", "estimate", "upper"]].to_numpy(float) - 5231
         assert found == pytest.approx(expected.ppf([0.025, 0.5, 0.975]), rel=tolerance)
-        assert row["se"] == pytest.approx(expected.std(), rel=2 * tolerance)
+        assert row["se"] == pytest.approx(
+            np.ptp(expected.ppf(stats.norm.cdf([-1, 1]))) / 2, rel=2 * tolerance
+        )
 
 
 @pytest.mark.parametrize("fit", [bcr.Model.fit, sampled])
