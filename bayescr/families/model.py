@@ -1,7 +1,7 @@
 """`Model`: what every family can do once it has built its specification."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NoReturn, Self
 
 import pandas as pd
@@ -11,7 +11,7 @@ from bayescr.data.columns import units_between
 from bayescr.data.ranges.checks import refusal
 from bayescr.data.times import one_list_error
 from bayescr.errors import DataError, EstimationError, listing
-from bayescr.fitting import pymc_bridge, simulation
+from bayescr.fitting import extension, pymc_bridge, simulation
 from bayescr.fitting.engine import engine_of
 from bayescr.fitting.settings import NutsSettings, Settings
 from bayescr.inference.seeds import seed_of
@@ -119,6 +119,32 @@ class Model:
         """
         changed, added = copy.copy(self), _in_use(priors, self.data)
         vars(changed)["spec"] = self.spec.with_priors({**self.spec.priors, **added})
+        return changed
+
+    def extend(self, function: Callable[[Any], Any]) -> Self:
+        """The same model with terms of your own, such as outside evidence.
+
+        It is sampled by NUTS and has no point fit. The sensitivity analyses and the report sample
+        it again for each of their rows, which takes a compilation each. Its saved posterior opens
+        without the function, and so cannot be refitted.
+
+        Parameters
+        ----------
+        function : callable
+            It is called inside the model of `to_pymc`, with that model, and adds variables to it.
+
+        Examples
+        --------
+        >>> import bayescr as bcr
+        >>> import pymc as pm
+        >>> def audit(graph):  # made up: 21 of 40 cases found independently were on a list
+        ...     pm.Binomial("audit", n=40, p=271 / graph["expected_N"], observed=21)
+        >>> model = bcr.LogLinear(bcr.datasets.load("hepatitis_a")).extend(audit)
+        >>> model.to_pymc().observed_RVs
+        [counts, audit]
+        """
+        changed = copy.copy(self)
+        vars(changed)["spec"] = extension.extended(self.spec, function)
         return changed
 
     def fit(self, method: str | None = None) -> PointFit:

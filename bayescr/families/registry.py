@@ -10,6 +10,7 @@ from bayescr.families.dual_system import family as dual_system
 from bayescr.families.latent_class import family as latent_class
 from bayescr.families.one_list import family as one_list
 from bayescr.families.recommended import family as recommended
+from bayescr.fitting.extension import without_functions
 from bayescr.spec.specification import Specification
 
 # Fields of a `Specification`, by the family's name. Any other family has the standard ones.
@@ -27,6 +28,7 @@ HOOKS: dict[str, dict[str, Any]] = {
 def with_hooks(spec: Specification) -> Specification:
     """A loaded specification, with those of its family."""
     spec = replace(spec, **HOOKS.get(spec.family, {}))
+    spec = without_functions(spec) if spec.is_extended else spec
     has_formula = not (spec.likelihood.unpooled.table or spec.latent_classes)
     if "independent" in spec.options:  # its lists were merged
         spec, has_formula = replace(spec, rebuild=recommended.rebuilt), spec.options["formula"]

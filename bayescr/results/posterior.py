@@ -25,6 +25,7 @@ from bayescr.results.views import ranges, tables
 from bayescr.spec.grouping import Departing, Grouping
 from bayescr.spec.specification import Specification
 
+ADDED_DENSITY = "log_density_added"  # among the statistics of an extended model's draws
 _LABELS = {
     "nuts": "posterior by NUTS",
     "hmc": "posterior by Hamiltonian Monte Carlo",

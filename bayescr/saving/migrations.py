@@ -39,7 +39,7 @@ def _from_format_2(root: Any) -> Any:
         _fill(root.groups["estimate"].facts, predictive=False)
     model = root.groups["model"].facts
     _fill(root.groups["data"].facts, lost=None, times=None)
-    _fill(model, latent_classes=None, incomplete=None)
+    _fill(model, latent_classes=None, incomplete=None, extended=False)
     _fill(model["area"], cluster_variances=False, empty_segments=[])
     _fill(model["incomplete"], given=[], terms=[])
     for coefficient in model["coefficients"]:

@@ -88,7 +88,7 @@ def restore_likelihood(group: Group) -> Likelihood:
 
 
 def store_model(spec: Specification) -> Group:
-    for hook in filter(None, (spec._engine, spec._advice)):
+    for hook in filter(None, (getattr(spec._engine, "base", spec._engine), spec._advice)):
         if not type(hook).__module__.startswith("bayescr."):  # `load` could not restore it
             raise cannot_save(hook)
     facts: dict[str, Any] = {

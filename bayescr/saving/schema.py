@@ -69,6 +69,7 @@ MODEL = (
     Field("estimator", "estimator"),
     Field("call", "call"),
     Field("latent_classes", "latent_classes"),
+    Field("extended", "is_extended"),
     Field("row_of", "row_of", ("data_row",)),
     Field("to_user", "to_user", ("reported", "coefficient")),
     Field("cluster", "cluster", ("row",)),

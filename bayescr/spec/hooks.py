@@ -21,7 +21,9 @@ type Task = Literal[
     "log_likelihood",
     "prior_check",
     "pymc",
+    "refit",
     "simulate",
+    "variant",  # the model with other lists, or another invariance
 ]
 
 

@@ -61,6 +61,7 @@ class Specification:
     latent_classes: int | None = None
     recorded: Captures | None = None  # `data` before any lists were merged, row for row
     doubts: tuple[Notice, ...] = ()  # found when it was built, and raised with each fit
+    is_extended: bool = False  # with terms of the user's, which its engine holds
     _engine: Engine | None = None  # None for the standard one
     _advice: Advice | None = None
 
@@ -149,6 +150,8 @@ class Specification:
     @property
     def default_method(self) -> str:
         """Maximum likelihood, unless that would leave out what the model is for."""
+        if self.is_extended:  # it has no point fit
+            return self.default_sampler
         has_ratio = self.on_ratio and not self.ratio_yields
         return "map" if has_ratio or self.pooled != self.grouped else "ml"
 

@@ -49,8 +49,8 @@ def rescalable(source: object, purpose: str) -> PointFit | Posterior:
     if evidence == "added":
         raise DataError(
             f"{purpose} cannot rescale draws from a model with added evidence, which would resist "
-            "the change. Sample your extended model again under each assumption, such as another "
-            "'dependence' prior, and compare() the results."
+            "the change. Add the evidence with model.extend(), whose posterior "
+            "dependence_sensitivity() and tipping_point() can refit."
         )
     if evidence == "unknown":
         warn(
@@ -71,6 +71,7 @@ def specification(source: object, purpose: str) -> Specification:
             f"{purpose} works from one model, which cannot reproduce a {source.label}. Pass a "
             "model; an average has scale_sensitivity instead."
         )
+    source.spec.check_task("refit", purpose)
     return source.spec
 
 

@@ -31,6 +31,7 @@ TAKES_NO_MODEL = {
         "CoverageSurvey"
     ),
     "returned by functions under contract": "ManyFits PriorPredictive Study",
+    "compiles NUTS; see fitting/test_extension.py": "extend",
     "takes a table": "write_table",
     "takes numbers; see results/test_size_estimate.py": "SizeEstimate",
     "not callable": "__version__ plots",

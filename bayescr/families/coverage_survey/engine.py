@@ -30,7 +30,9 @@ _INSTEAD: dict[Task, str] = {
 
 
 class CoverageEngine(StandardEngine):
-    def refusal(self, task: Task) -> str:
+    def refusal(self, task: Task) -> str | None:
+        if task not in _INSTEAD:
+            return None
         return (
             "does not apply to a weighted survey, whose uncertainty comes from its design and not "
             f"from a model of each unit's captures. {_INSTEAD[task]}."

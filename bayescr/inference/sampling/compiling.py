@@ -1,7 +1,8 @@
 """From a PyTensor log-density to machine code for nutpie, which is kept on disk.
 
 `nutpie.compile_pymc_model` builds its C function anew in each process, and for one number of
-variables. This one takes every size as an input, and a later process only loads it.
+variables. This one takes every size as an input, and a later process only loads it. It uses
+private parts of nutpie and PyTensor, so `by_public_route` stands in where those have changed.
 """
 
 import gc
@@ -10,6 +11,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from hashlib import sha256
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,7 @@ from bayescr import caches
 type Arrays = Mapping[str, np.ndarray]
 type Density = Callable[[Any, dict[str, Any]], Any]  # of z and the arrays, in PyTensor
 
+_KNOWN_NUTPIE = "0.16."
 _PATIENCE = 2.0  # seconds
 _NOTICE = (
     "Compiling this kind of model for NUTS, which can take half a minute. {}"
@@ -83,6 +86,24 @@ class Compiled:
             logp_func=None,
             expand_func=None,
         )
+
+
+def by_public_route(density: Density, arrays: Arrays, size: int) -> Any:
+    """What `Compiled.model` gives, from nutpie's own compiler, which works anew each time."""
+    import nutpie
+    import pymc as pm
+    import pytensor
+    import pytensor.tensor as pt
+
+    with pytensor.config.change_flags(floatX="float64"), pm.Model(model=None) as model:
+        data = {name: pt.constant(_plain(x)) for name, x in arrays.items()}
+        pm.Potential("density", density(pm.Flat("z", shape=size), data))
+        return nutpie.compile_pymc_model(model)
+
+
+def has_known_layout() -> bool:
+    """A change in how nutpie calls its C function would raise no error, so its version decides."""
+    return version("nutpie").startswith(_KNOWN_NUTPIE)
 
 
 def structure(arrays: Arrays) -> tuple[Any, ...]:

@@ -4,7 +4,9 @@ The data, the priors, the mode and the warp w are all inputs of that graph. NUTS
 u = mode + factor·w(z), which is close to standard normal, so a short warm-up is enough.
 """
 
+import logging
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -30,6 +32,10 @@ _STATISTICS = {
 # Beyond about this many standard deviations a step in z covers less ground. A warp fits its slices
 # only, and what is left of the walls lies out there. A posterior without one needs no brake.
 _BRAKE, _NO_BRAKE = 3.0, 1e6
+_BY_PUBLIC_ROUTE = (
+    "With these versions of nutpie and PyTensor, each model is compiled anew for NUTS. The results "
+    "are as good, but slower to start. A later bayescr may mend that."
+)
 _compiled: dict[tuple[Any, ...], compiling.Compiled] = {}
 
 
@@ -89,6 +95,21 @@ def log_density(target: Target, start: Laplace, z: Any, data: Mapping[str, Any])
     return value + log_prior + stretch
 
 
+def _for_nutpie(target: Target, start: Laplace, arrays: Mapping[str, Floats]) -> Any:
+    density, size = partial(log_density, target, start), start.size
+    structure = (target.likelihood.graph, *compiling.structure(arrays))
+    apart = 3 if len(target.likelihood.unpooled.starts()) > 1 else 1
+    if compiling.has_known_layout():
+        with suppress(ImportError, AttributeError, TypeError):  # a private part has changed
+            if structure not in _compiled:
+                _compiled[structure] = compiling.Compiled(density, arrays)
+            return _compiled[structure].model(
+                arrays, size, lambda seed: np.random.default_rng(seed).uniform(-apart, apart, size)
+            )
+    logging.getLogger("bayescr").warning(_BY_PUBLIC_ROUTE)
+    return compiling.by_public_route(density, arrays, size)
+
+
 def sample(
     target: Target,
     start: Laplace,
@@ -102,17 +123,11 @@ def sample(
     rng: np.random.Generator,
 ) -> Draws:
     arrays, size = inputs(target, start), start.size
-    structure = (target.likelihood.graph, *compiling.structure(arrays))
     with compiling.uncollected():
         caches.for_pytensor()
         import nutpie
 
-        if structure not in _compiled:
-            _compiled[structure] = compiling.Compiled(partial(log_density, target, start), arrays)
-    apart = 3 if len(target.likelihood.unpooled.starts()) > 1 else 1
-    compiled = _compiled[structure].model(
-        arrays, size, lambda seed: np.random.default_rng(seed).uniform(-apart, apart, size)
-    )
+        compiled = _for_nutpie(target, start, arrays)
     running = nutpie.sample(
         compiled,
         draws=draws,

@@ -180,6 +180,7 @@ def _scored(tables: Mapping[Any, pd.DataFrame], level: float) -> pd.DataFrame:
 def _divisible(model: Model | Result, purpose: str) -> Specification:
     spec = specification(model, purpose)
     spec.check_task("check", purpose)
+    spec.check_task("variant", purpose)
     if spec.as_recorded.times is not None:
         raise one_list_error(spec.as_recorded.times, purpose, CHECKS)
     if len(spec.as_recorded.lists) < 3:

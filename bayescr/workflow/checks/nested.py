@@ -205,6 +205,7 @@ def invariance_test(model: Model) -> pd.DataFrame:
     spec = model.spec
     spec.table("A test of invariance")
     spec.refuse_pooled("invariance_test", "Test the model without pooling=")
+    spec.check_task("variant", "invariance_test")
     rebuild = spec.rebuilder("invariance_test")
     fits, rows = {}, {}
     for invariance in INVARIANCES:

@@ -234,6 +234,7 @@ def _fit(
                 "how to fit inside the function, or return a model that is not yet fitted."
             )
         return model
+    method = method or (model.spec.default_sampler if model.spec.is_extended else None)
     if method is None or method in POINT_METHODS:
         return model.fit(method)
     return model.sample(method=method, random_seed=seed, progressbar=False, **sampling)

@@ -70,6 +70,7 @@ def priors(subject: Subject) -> Blocks:
         how = "The average, repeated with narrower and wider priors on the interactions."
     else:
         method = result.method if result.method in ("map", "hmc") else "importance"
+        method = "nuts" if result.spec.is_extended else method
         sizes = prior_sensitivity(
             result, level=subject.level, method=method, random_seed=subject.seed
         )

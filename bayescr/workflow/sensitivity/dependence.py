@@ -27,6 +27,7 @@ from bayescr.results.posterior import Posterior
 from bayescr.results.result import Result
 from bayescr.spec.priors import DEPENDENCE, check_ratio
 from bayescr.workflow.refits import rescalable
+from bayescr.workflow.sensitivity import resampling
 
 RATIOS = (0.25, 0.5, 0.8, 1.0, 1.25, 2.0, 4.0)
 _FARTHEST = 1e6  # the tipping point is sought between this ratio and its inverse
@@ -53,7 +54,8 @@ def dependence_sensitivity(
     Parameters
     ----------
     result : PointFit or Posterior
-        A point fit or a posterior, without a prior on N.
+        A point fit or a posterior, without a prior on N. That of an extended model is sampled
+        again at each ξ.
     ratios : float, Prior or list of them, default (0.25, 0.5, 0.8, 1.0, 1.25, 2.0, 4.0)
         Values of ξ. A `Prior` in place of one carries that doubt into the interval. They take the
         place of the result's own priors on "dependence" and "sd[dependence]".
@@ -112,7 +114,8 @@ def tipping_point(
     Parameters
     ----------
     result : PointFit or Posterior
-        A point fit or a posterior, without a prior on N.
+        A point fit or a posterior, without a prior on N. That of an extended model is sampled
+        again at each ξ.
     size : float
         The N to reach, above the number observed.
     limit : {"estimate", "lower", "upper"}, default "estimate"
@@ -140,6 +143,8 @@ def tipping_point(
         raise DataError(
             f"size must be a number above the {observed:,.12g} units observed, not {size!r}."
         )
+    if isinstance(result, Posterior) and result.spec.is_extended:
+        return resampling.ratio_reaching(result, size, limit, level)
 
     def excess(log_ratio: float) -> float:
         if isinstance(result, PointFit):
@@ -169,6 +174,8 @@ def _checked(ratio: Any) -> float | Prior:
 def _sizes(
     result: PointFit | Posterior, ratio: float | Prior, level: float, by: Names
 ) -> pd.DataFrame:
+    if isinstance(result, Posterior) and result.spec.is_extended:
+        return resampling.sizes_at(result, ratio, level, by)
     if isinstance(result, Posterior):
         return _posterior_at(result, ratio).population_size(level, by=by)
     if result.data.has_ranges:
@@ -247,6 +254,9 @@ def _mixed_over(fit: PointFit, prior: Prior, level: float, by: Names) -> pd.Data
 
 def _at_the_model(source: object, purpose: str) -> PointFit | Posterior:
     """The result at ξ = 1: the ratios that are tried take the place of its own prior on ξ."""
+    if isinstance(source, Posterior) and source.spec.is_extended:
+        source.spec.check_task("refit", purpose)
+        return source
     result = rescalable(source, purpose)
     if result.spec.on_ratio is None:
         return result

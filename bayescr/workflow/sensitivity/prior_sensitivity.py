@@ -15,7 +15,7 @@ from bayescr.families.model import Model
 from bayescr.fitting.settings import SAMPLERS
 from bayescr.inference.sampling.arviz_settings import usual_arviz
 from bayescr.priors import Prior
-from bayescr.results.posterior import Posterior
+from bayescr.results.posterior import ADDED_DENSITY, Posterior
 from bayescr.results.result import Result
 from bayescr.spec.priors import DEPARTURES, DEPENDENCE
 from bayescr.spec.specification import Specification
@@ -154,6 +154,8 @@ def power_scaling(posterior: Posterior, *, threshold: float = 0.05) -> pd.DataFr
             "Use prior_sensitivity() on the model."
         )
     totals = {"captures": posterior.spec.likelihood.value(posterior.theta)}
+    if ADDED_DENSITY in posterior.statistics:
+        totals["captures"] += posterior.statistics[ADDED_DENSITY]
     groups = {
         "posterior": datatree.by_chain(posterior, {"N": posterior.size_draws()}),
         "log_likelihood": datatree.by_chain(posterior, totals),
