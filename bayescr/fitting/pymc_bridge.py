@@ -12,6 +12,7 @@ from bayescr.fitting.assembly import allows_for_segments, assemble
 from bayescr.fitting.sampling import posterior_and_start
 from bayescr.inference.pymc_model import graph as plain_model
 from bayescr.inference.pymc_model.added_terms import evidence_in
+from bayescr.inference.pymc_model.prior_nodes import RATIO
 from bayescr.inference.pymc_model.table_totals import TOTAL, table_of
 from bayescr.inference.sampling.draws import Draws
 from bayescr.inference.seeds import seed_of, stream
@@ -65,7 +66,7 @@ def from_draws(
     spec.check_task("pymc", "summarize()")
     draws: Any = getattr(idata, "posterior", {})
     effects = [plain_model.effect_names(term.name)[0] for term in spec.pooled]
-    own = plain_model.RATIO if spec.on_ratio and not spec.both_priors else None
+    own = RATIO if spec.on_ratio and not spec.both_priors else None
     for name in filter(None, ["coefficients", dependence, own, *effects]):
         if name not in draws:
             raise DataError(f"The draws have no '{name}'. Pass what pm.sample gave for to_pymc().")
@@ -140,7 +141,7 @@ def _segments_factor(spec: Specification, draws: Any, found: Evaluation) -> Floa
         return None
     factor = (_flat(draws["expected_N"]).ravel() - spec.data.observed) / found.mean.sum(axis=1)
     if spec.on_ratio:  # its draws hold the factor already
-        factor /= _flat(draws[plain_model.RATIO]).ravel()
+        factor /= _flat(draws[RATIO]).ravel()
     logs = np.log(factor.clip(1e-100))
     return factor if abs(logs.mean()) <= 5 * logs.std() / np.sqrt(len(logs)) + 1e-9 else None
 
@@ -156,7 +157,7 @@ def _same_data(spec: Specification, idata: Any, found: Evaluation) -> bool:
             return False
     ours = {plain_model.LOG_LIKELIHOOD: found.value[:, None]}
     if (missed := _expected_missed(spec, draws, found)) is not None:
-        ratio = _flat(draws[plain_model.RATIO]) if spec.on_ratio and not spec.both_priors else 1
+        ratio = _flat(draws[RATIO]) if spec.on_ratio and not spec.both_priors else 1
         ours["expected_missed"] = missed
         if not (spec.both_priors or spec.data.has_ranges):
             ours["expected_N"] = spec.data.observed + ratio * missed.sum(axis=1, keepdims=True)
@@ -184,9 +185,9 @@ def _sampled_units(spec: Specification, draws: Any, found: Evaluation, seed: int
         return Units(rate, np.ones(len(rate)), poisson(rate, rng))
     if plain_model.LOG_LIKELIHOOD not in draws:
         return None  # models built without it kept the prior on N off the totals
-    if spec.on_ratio and plain_model.RATIO not in draws:
+    if spec.on_ratio and RATIO not in draws:
         return None
     total = rate.sum(axis=1)
-    ratio = _flat(draws[plain_model.RATIO]).ravel() if spec.on_ratio else np.ones(len(rate))
+    ratio = _flat(draws[RATIO]).ravel() if spec.on_ratio else np.ones(len(rate))
     missed = RatePrior(SizePriorWeight(prior, spec.data.observed)).draw(ratio * total, rng)[1]
     return Units(rate, ratio, rng.multinomial(missed, rate / total[:, None]))

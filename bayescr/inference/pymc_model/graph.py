@@ -1,13 +1,10 @@
 """The posterior as a plain PyMC model with named variables, for users to read and extend."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from bayescr.inference.priors.joint import CoefficientPriors
-from bayescr.inference.pymc_model.table_totals import TOTAL, add_table, flat, table_of
+from bayescr.inference.pymc_model.prior_nodes import RATIO, add_coefficients, add_ratio
+from bayescr.inference.pymc_model.table_totals import TOTAL, add_table, table_of
 from bayescr.inference.size.prior import SizePrior
 from bayescr.inference.target import Target
 from bayescr.likelihoods.arrays import Floats
@@ -16,12 +13,7 @@ from bayescr.priors import Prior
 
 # Recorded with each draw, so that draws from other data can be recognised.
 LOG_LIKELIHOOD = "log_likelihood_of_data"
-RATIO = "dependence"
 _RESERVED = "chain", "draw", "N", "counts", "table_total", TOTAL, RATIO
-_FLAT = (
-    "A Flat prior cannot be drawn from, and '{}' has one. Give the model proper priors there, such "
-    "as the defaults."
-)
 
 # Of a pooled term: its levels, and the interactions that it acts on if not the lists.
 type Labels = tuple[Sequence[str], Sequence[str]]
@@ -61,7 +53,7 @@ def add_variables(model: Any, target: Target, about: Description) -> None:
     observed, on_ratio = about.observed, about.on_ratio
     model.add_coords({"coefficient": list(about.names), "stratum": list(about.strata)})
     model.add_coords({} if table is None else {"cell": list(about.cells)})
-    theta = named = _coefficients(model, target.priors, about.names, about.groups)
+    theta = named = add_coefficients(model, target.priors, about.names, about.groups)
     pm.Deterministic("coefficients", pt.constant(about.to_user) @ theta, dims="coefficient")
     if (view := likelihood.pooled) is not None:
         model.add_coord("list", list(about.lists))
@@ -69,7 +61,7 @@ def add_variables(model: Any, target: Target, about: Description) -> None:
         theta = pt.concatenate([named, *flattened])
     data = {name: pt.constant(values) for name, values in likelihood.graph_data().items()}
     value, odds = likelihood.graph(theta, data)
-    ratio = 1 if on_ratio is None or about.hides_ratio else _ratio(on_ratio)
+    ratio = 1 if on_ratio is None or about.hides_ratio else add_ratio(on_ratio)
     if table is not None:
         if view is not None:  # to the table, pooled effects are an offset
             data["offset"] += effects @ data["columns"]
@@ -92,18 +84,6 @@ def add_variables(model: Any, target: Target, about: Description) -> None:
         if isinstance(target.size_term, SizePrior):
             grid = {name: pt.constant(x) for name, x in target.size_term.graph_data().items()}
             pm.Potential("prior_on_N", target.size_term.graph(odds, grid))
-
-
-def _ratio(prior: Prior) -> Any:
-    import pymc as pm
-
-    name, arguments = prior.distribution, dict(prior.parameters)
-    if hasattr(pm, name):
-        return getattr(pm, name)(RATIO, **arguments)
-    if name == "LogUniform":
-        arguments = {bound: np.log(value) for bound, value in arguments.items()}
-    logarithm = getattr(pm, name.removeprefix("Log"))(f"log_{RATIO}", **arguments)
-    return pm.Deterministic(RATIO, pm.math.exp(logarithm))
 
 
 def effect_names(term: str) -> tuple[str, str]:
@@ -139,33 +119,3 @@ def _effects(
         flattened.append(z.ravel())
         added += values[term.index] @ term.on_predictors(view.by_list)
     return flattened, added
-
-
-def _coefficients(
-    model: Any, priors: CoefficientPriors, names: Sequence[str], groups: Sequence[str]
-) -> Any:
-    """θ, from one vector of random variables for each group and distribution."""
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    members: dict[tuple[str, str], list[int]] = defaultdict(list)
-    for position, (variable, group) in enumerate(zip(priors.variables, groups, strict=True)):
-        members[variable.group or group, variable.prior.distribution].append(position)
-
-    # PyMC's samplers need the variables in the user's precision. All that follows is in double.
-    values = pt.zeros(len(names), "float64")
-    for (group, distribution), at in members.items():
-        own = [priors.variables[position] for position in at]
-        name = f"{group}_probability" if own[0].on_probability else group
-        if name in model.named_vars:
-            name = f"{group}_{distribution.lower()}"
-        model.add_coord(f"{name}_term", [names[position] for position in at])
-        arguments = {k: np.array([x.prior[k] for x in own]) for k, _ in own[0].prior.parameters}
-        if distribution == "Flat":
-            drawn = flat(name, f"{name}_term", _FLAT.format(name))
-        else:
-            drawn = getattr(pm, distribution)(name, **arguments, dims=f"{name}_term")
-        drawn = pm.math.logit(drawn) if own[0].on_probability else drawn
-        drawn = pt.sqrt(drawn) if own[0].root else drawn
-        values = values[at].set(drawn * np.array([x.multiplier for x in own]))
-    return priors.joined(values, priors.numbers)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bayescr.errors import DataError
+from bayescr.inference.pymc_model.nodes import flat
 from bayescr.inference.size.prior import LARGEST, SizePriorWeight
 from bayescr.inference.size.rate_prior import RatePrior
 from bayescr.likelihoods.arrays import Floats
@@ -80,21 +80,6 @@ def add_table(table: TableView, shares: Any, odds: Any, ratio: Any, on_size: Pri
                 dims="cell",
             )
     return missed
-
-
-def flat(name: str, dimension: str, refusal: str) -> Any:
-    """A `pm.Flat` that answers forward sampling with this error."""
-    import pymc as pm
-
-    class FlatRV(pm.Flat.rv_type):  # type: ignore[misc]
-        @classmethod
-        def rng_fn(cls, rng: Any, size: Any) -> Any:
-            raise DataError(refusal)
-
-    class Flat(pm.Flat):
-        rv_op = FlatRV()
-
-    return Flat(name, dims=dimension)
 
 
 def _draw_shifts(
