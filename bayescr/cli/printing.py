@@ -116,9 +116,8 @@ def _headline(found: Findings, said: set[str]) -> list[str]:
     parts = f"{total.observed:,.12g} observed and {found.size(net)} missed"
     if found.undercount is not None:
         parts = against_census(total.observed, net, found.size)
-    se = f" (se {number(total.se)})" * found.has_se
     return [
-        f"N = {found.size(total.estimate)}{se}: {parts}",
+        f"N = {found.size(total.estimate)} (se {number(total.se)}): {parts}",
         *(f"{found.limits(row)}: {found.interval_name(row)}" for row in found.intervals),
         *found.left_out,
         *(f"Warning: {in_flags(message)}" for message in fresh),

@@ -210,9 +210,9 @@ class Findings:
         return bool(self.total.interval == "credible")
 
     @property
-    def has_se(self) -> bool:
-        """Under a long-tailed prior on ξ, the draws' standard deviation is mostly chance."""
-        return not (self.is_sampled and self.is_recommended and self.fits[0].on_ratio)
+    def se_is_deviation(self) -> bool:
+        """Under a prior on ξ the draws may have none, and se is from their central interval."""
+        return self.is_sampled and not any(fit.on_ratio for fit in self.fits)
 
     @property
     def is_recommended(self) -> bool:
@@ -261,8 +261,7 @@ class Findings:
         return interval_name(row, self.level)
 
     def written(self, table: pd.DataFrame) -> pd.DataFrame:
-        shown = written(table, self._decimals, self.level)
-        return shown if self.has_se else shown.drop(columns="se")
+        return written(table, self._decimals, self.level)
 
     def written_totals(self) -> pd.DataFrame:
         """With more decimals where the column's values are small."""

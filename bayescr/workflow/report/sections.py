@@ -51,8 +51,7 @@ def estimate(subject: Subject) -> Blocks:
     sizes = pd.DataFrame([row for _, _, row in rows]).set_axis(labels)
     sizes.attrs["level"] = subject.level
     shown = pd.concat(f.written(pd.DataFrame([row])) for _, f, row in rows).set_axis(labels)
-    shown = shown[sorted(shown, key=lambda name: name.endswith("interval"))]
-    yield table(shown.fillna("").assign(kind=sizes["interval"].to_numpy()))
+    yield table(shown.assign(kind=sizes["interval"].to_numpy()))
     for _, words in subject.main.unmeasured():
         yield text(str(words))
 
@@ -62,7 +61,8 @@ def estimate(subject: Subject) -> Blocks:
     fit = others[0] if len(others) == 1 and isinstance(others[0], PointFit) else None
     has_beside = beside not in (None, subject.main)
     if drawn := main._total_draws() is not None:
-        caption = "The posterior of N. Its estimate is the median, and se its standard deviation."
+        caption = "The posterior of N. Its estimate is the median"
+        caption += ", and se its standard deviation." if subject.main.se_is_deviation else "."
         caption += " This is the published model." * has_beside
         yield figure(partial(plots.posterior, main, fit, level=subject.level), caption)
     if not drawn or has_beside or (others and fit is None):
@@ -245,8 +245,8 @@ def _how(found: Findings) -> list[str]:
 
 
 def _figures(found: Findings) -> str:
-    total, spread = found.total, "standard deviation" if found.is_sampled else "standard error"
-    se = "" if pd.isna(total.se) or not found.has_se else f"{spread} {number(total.se)}; "
+    total, spread = found.total, "standard deviation" if found.se_is_deviation else "standard error"
+    se = "" if pd.isna(total.se) else f"{spread} {number(total.se)}; "
     return f"{found.size(total.estimate)} ({se}{found.interval_name(total)}: {found.limits(total)})"
 
 

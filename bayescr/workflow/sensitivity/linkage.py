@@ -130,7 +130,7 @@ def _corrected(
             kept = rng.binomial(np.rint(draws - observed).astype(int), np.minimum(result.ratio, 1))
             added = np.maximum(result.ratio - 1, 0) * np.maximum(mean - observed, 0)
             draws = observed + kept + poisson(added, rng)
-        return row | {"observed": observed} | describe_draws(draws, level)
+        return row | {"observed": observed} | describe_draws(draws, level, prior is not None)
     corrected_missed, variance = (
         factor * row["estimate"] - observed,
         (factor * row["se"]) ** 2 + noise,

@@ -78,3 +78,4 @@ def test_the_ratio_multiplies_the_corrected_number_missed():
         assert found.iloc[0].to_dict() == total(result).to_dict()
         limits = found.iloc[1][["lower", "estimate", "upper"]].tolist()
         assert limits == pytest.approx(expected, rel=0.02)
+        assert found.iloc[1]["se"] == pytest.approx(7700 * 1.5 * np.sinh(0.5), rel=0.05)
