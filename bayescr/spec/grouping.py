@@ -1,6 +1,8 @@
 """`Grouping`: the observed units, divided for a table of results."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,6 +73,20 @@ class Departing(NamedTuple):
 def keys_of(frame: pd.DataFrame, group: Ints) -> pd.DataFrame:
     """The first row of each group."""
     return frame.iloc[np.unique(group, return_index=True)[1]].reset_index(drop=True)
+
+
+def stacked(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """One below another. Ordered categories stay so, though each frame may have only some."""
+    whole = pd.concat(frames)
+    for name in whole:
+        if all(getattr(frame[name].dtype, "ordered", False) for frame in frames):
+            order = TopologicalSorter[Any]()
+            for own in (list(frame[name].cat.categories) for frame in frames):
+                for at, category in enumerate(own):
+                    order.add(category, *own[:at][-1:])
+            with suppress(CycleError):  # the frames disagree, so there is no order
+                whole[name] = pd.Categorical(whole[name], [*order.static_order()], ordered=True)
+    return whole
 
 
 def has_ranks(column: pd.Series) -> bool:

@@ -179,8 +179,10 @@ def test_a_modes_variance_is_that_of_dense_matrices_and_of_draws():
 def test_neighbours_differ_less_only_in_an_ordered_column(labels, ordered, tmp_path):
     small = RATIO | {"sd[dependence]": bcr.Prior("Gamma", mu=0.1, sigma=0.01)}  # so nearly linear
     fit = bcr.DualSystem(table(labels, each=10**6), priors=small).fit()
+    summed = many(lambda x: bcr.DualSystem(x, priors=small), fit.data, "map", by="g")
     fit.save(tmp_path / "fit.nc")
-    for result in fit, bcr.load(tmp_path / "fit.nc"):
+    summed.save(tmp_path / "sum.nc")
+    for result in fit, summed, *map(bcr.load, tmp_path.glob("*.nc")):
         near, far = (ratio(result, "g", labels[0], labels[k])["se"] for k in (1, 4))
         wanted = np.sqrt((1 - NEIGHBOURS) / (1 - NEIGHBOURS**4)) if ordered else 1
         assert near / far == pytest.approx(wanted, rel=0.01)

@@ -10,7 +10,7 @@ from bayescr.data.columns import group_rows
 from bayescr.notices import Notice
 from bayescr.results.sizes.forms import FORMS, Form
 from bayescr.results.summary import Section
-from bayescr.spec.grouping import Departing
+from bayescr.spec.grouping import Departing, stacked
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,5 +49,5 @@ def groups_of(
         rows = frame[list(columns)].drop_duplicates()
         codes, own = group_rows(rows, columns)
         parts.append(rows.set_axis(own[codes]))
-    found = pd.concat(parts)
+    found = stacked(parts)
     return found[~found.index.duplicated()].loc[labels].reset_index(drop=True)

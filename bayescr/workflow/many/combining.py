@@ -19,7 +19,7 @@ from bayescr.results.sizes.forms import Draws, Estimates, Form, form_of
 from bayescr.results.sizes.group_sizes import Drawn, Fitted, GroupSizes, Moments, Weights
 from bayescr.results.sizes.rate_tables import with_sum
 from bayescr.results.views import ranges
-from bayescr.spec.grouping import Departing, keys_of
+from bayescr.spec.grouping import Departing, keys_of, stacked
 from bayescr.spec.priors import DEPARTURES
 
 
@@ -150,7 +150,7 @@ def _departures(results: Sequence[Any], by: Names) -> Departures | None:
     labels, places, _ = _placed(results, as_names(by))
     if TOTAL in labels or (common := departing(results)) is None:
         return None
-    keys = pd.concat([result.spec.grouping(by, share=True).keys for result in results])
+    keys = stacked([result.spec.grouping(by, share=True).keys for result in results])
     return common.among(keys_of(keys, np.concatenate(places)))
 
 
