@@ -21,7 +21,7 @@ _BY_CATEGORY = {
         estimators_left_out bare_list
     """,
     EstimationWarning: """
-        redundant_list nested_lists not_independent ratio_left_out
+        redundant_list nested_lists not_independent uneven_survey ratio_left_out
         misfit empty_list prior_conflict prior_decides prior_bound no_upper_limit
         omitted_covariate aggregation_bias boundary zero_width no_spread rival_maximum
         multimodal leverage flat_likelihood tiny_groups hidden_counts below_observed

@@ -71,7 +71,7 @@ def capture_probability(
 
     ax, entries = _style.axes(ax), []
     names = as_names(lists) or [
-        c for c in result.capture_probabilities(new) if c in spec.data.lists
+        c for c in result.capture_probabilities(new) if c in result.data.lists
     ]
     for place, own in enumerate(names):
         table, (colour, _, dashes) = (

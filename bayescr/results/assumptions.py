@@ -49,7 +49,7 @@ def _of_width(prior: Prior, total: pd.Series, level: float, lists: int) -> str:
     width = math.log(total.upper / total.lower) if total.lower > 0 else 0
     share = min(math.log(high / low) / width, 1) if width > 0 else 0
     unknown = "How the lists depend on each other among the units that all of them missed"
-    remedy = "add a list that is independent by design and name it in independent="
+    remedy = "add a list drawn at random, such as a survey, and name it in independent="
     if lists == 1:
         unknown = "Whether the distribution holds for the units never seen"
     return (

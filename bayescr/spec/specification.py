@@ -139,6 +139,8 @@ class Specification:
             what = f"the times seen{f' up to {counts.ceiling}' * bool(counts.ceiling)}"
         if self.data.has_ranges:
             what = "the counts' ranges"
+        if self.recorded:
+            what += f" on the merged lists {listing(self.data.lists)}"
         if self.incomplete is not None:
             shares = f" by {listing(sorted(self.incomplete.terms))}" * bool(self.incomplete.given)
             what += f" and of {listing(sorted(self.incomplete.columns))}{shares}"

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from examples import idle_table
 from recommended_designs import OTHERS, captures, uneven, with_survey
 from scipy.stats import chi2_contingency
 from support import quietly, table, total
@@ -127,3 +128,64 @@ def test_a_survey_is_tested_within_what_it_was_sampled_by():
 def test_an_unknown_independent_list_is_refused():
     with pytest.raises(bcr.DataError, match="Did you mean 't1'"):
         fitted([A, B], independent="T1")
+
+
+def test_a_copy_is_found_in_a_small_table():
+    assert "redundant_list" in codes(fitted([A[:40], C[:40], A[:40]]))
+
+
+def test_a_list_that_runs_only_where_another_is_nearly_complete_stays():
+    city = np.arange(2000) < 1000
+    on = np.column_stack([HALF & city, np.where(city, NEARLY_ALL, A & B), C])
+    with quietly():
+        assert not bcr.recommended(captures(on, city)).spec.doubts
+
+
+def test_a_third_list_of_one_unit_leaves_the_estimate_of_two():
+    three, two = fitted([A, B, np.arange(2000) == A.argmax()]), fitted([A, B])
+    assert total(three)[ENDS].tolist() == pytest.approx(total(two)[ENDS].tolist())
+
+
+@pytest.mark.parametrize("lists", [[A, A], [A, A, A], [A, A & HALF | (np.arange(2000) == 0)]])
+def test_lists_that_are_nearly_one_have_a_warning_and_some_width(lists):
+    fit = fitted(lists)
+    assert "nested_lists" in codes(fit)
+    assert total(fit)["upper"] > 1.05 * total(fit)["lower"]
+
+
+def test_a_merged_model_names_its_likelihood_and_gives_each_lists_chance():
+    on = np.random.default_rng(0).random((3000, 18)) < np.linspace(0.05, 0.2, 18)
+    fit = fitted(on.T)
+    assert "on the merged lists" in dict(fit.details())["Fit"]
+    chances = fit.capture_probabilities().iloc[0]
+    assert chances.iloc[:-1].to_numpy() == pytest.approx(on.mean(axis=0), rel=0.1)
+    assert fit.capture_probability("t0")["estimate"].iloc[0] == pytest.approx(chances["t0"])
+
+
+def oversampled(strata, size):
+    area = np.arange(strata * size) % strata
+    chances = np.linspace([0.06, 0.6], [0.33, 0.15], strata)[area]
+    return captures(np.random.default_rng(0).random(chances.shape) < chances, area)
+
+
+def test_a_survey_that_oversamples_is_exact_in_large_strata_and_doubted_in_small_ones():
+    large = oversampled(3, 5000)
+    assert total(bcr.recommended(large, independent="t0").fit()).equals(
+        total(bcr.DualSystem(large).fit())
+    )
+    with quietly():
+        assert "uneven_survey" in codes(
+            bcr.recommended(oversampled(60, 100), independent="t0").fit()
+        )
+
+
+def test_a_survey_must_have_run_everywhere():
+    with pytest.raises(bcr.DataError, match="did not run in 'early'"):
+        bcr.recommended(idle_table(), independent="c")
+
+
+def test_groups_with_different_priors_on_the_ratio_keep_their_table():
+    with quietly():
+        many = bcr.fit_many(bcr.recommended, idle_table(), by="period")
+    assert many.table["estimate"].notna().tolist() == [True, True, False]
+    assert "sample them" in many.table["message"].iloc[-1]

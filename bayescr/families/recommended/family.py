@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from bayescr.data import Captures
 from bayescr.data.columns import Names, as_names, unused_name
 from bayescr.data.ranges.checks import refusal
@@ -33,6 +35,8 @@ ON_DEPARTURES = Prior("Gamma", mu=0.6, sigma=0.2)
 # One or two lists hardly show how strata differ, and each doubt about that raises N. ξ allows for
 # it already, so under this prior the data must show a difference before it counts.
 ON_POOLING = Prior("LogNormal", mu=-2.5, sigma=1.5)
+_UNREACHED = 0.005  # of the units observed
+_SLIGHT = 0.05  # of the second list's size: further lists that hold less tell nothing
 MOST_MODELLED = 6  # lists
 _MOST_WORK = 2 * 10**9  # multiplications for one information matrix
 _CHAO = (
@@ -119,11 +123,13 @@ def recommended(
         formula, given = _without(formula, removed), _without(given, removed)
         named = {part for key in [*given, *_keys(formula)] for part in str(key).split(":")}
         lists.merge_to(_most_lists(lists.rows, formula), named)
-        own = {DEPENDENCE: ON_RATIO[min(len(lists.rows.lists), 3)], DEPARTURES: ON_DEPARTURES}
+        own = {DEPENDENCE: _on_ratio(lists.rows), DEPARTURES: ON_DEPARTURES}
         if len(lists.rows.lists) < 3 and len(lists.rows.stratum_labels) > 1:
             own["sd"] = ON_POOLING
 
     gaps = {k: x for k, x in {"missing": missing, "shares": shares}.items() if x is not None}
+    if formula is None and len(lists.recorded.lists) > MOST_LISTS and not data.has_ranges:
+        formula = "1"  # so many are occasions, whose results are divided by any column
     family, options = _plan(lists.rows, formula, gaps, bool(by_design))
     model = family(lists.data, **options, priors=own | given)
     arguments = "".join(f", {name}={value!r}" for name, value in options.items())
@@ -213,6 +219,8 @@ def _plan(data: Captures, formula: Formula, gaps: dict[str, Any], by_design: boo
         terms = {} if formula is None else {"formula": formula}
         return LogLinear, {"interactions": "shrunk"} | pooling | terms | gaps
     if formula is None and not (gaps or has_losses or lists > MOST_LISTS):
+        if by_design and independent_lists.can_stand_alone(data):
+            pooling = {}
         return (DualSystem if lists == 2 and not data.has_ranges else LogLinear), pooling
     if isinstance(formula, Mapping):
         formula = {
@@ -225,6 +233,19 @@ def _plan(data: Captures, formula: Formula, gaps: dict[str, Any], by_design: boo
     return Logistic, {"formula": formula} | effect | gaps
 
 
+def _on_ratio(data: Captures) -> Prior:
+    """No multiple rescues a zero. Where two lists hold nearly the same units, ξ is raised until a
+    small share of those seen is missed.
+    """
+    prior = ON_RATIO[min(len(data.lists), 3)]
+    if len(data.lists) != 2:
+        return prior
+    counts = data.count_bounds[1] * data.operating[data.stratum_codes].all(axis=1)
+    _, first, second, both = np.bincount(data.on_list @ [1, 2], counts, 4) + 0.5
+    ratio = max(np.exp(prior["mu"]), _UNREACHED * counts.sum() * both / (first * second))
+    return Prior.from_dict(prior.to_dict() | {"mu": round(float(np.log(ratio)), 1)})
+
+
 def _checked(names: tuple[str, ...], data: Captures) -> tuple[str, ...]:
     if data.times is not None:
         raise DataError("independent= needs a second list to be independent of. Leave it out.")
@@ -233,6 +254,12 @@ def _checked(names: tuple[str, ...], data: Captures) -> tuple[str, ...]:
             f"independent= names '{name}', which is not a list that ran in these data."
             f"{suggestion(name, data.lists)} The lists are {listing(data.lists, 20)}."
         )
+    for name in names:
+        if len(idle := data.stratum_labels[~data.operating[:, data.lists.index(name)]]):
+            raise DataError(
+                f"'{name}' did not run in {listing(idle)}, so its design says nothing of N there. "
+                "Fit the other strata with subset(), or leave out independent=."
+            )
     return names
 
 
@@ -245,6 +272,8 @@ def _by_design(spec: Specification, names: tuple[str, ...], recorded: Captures) 
         "each other in any way. If some units are hard to find for all lists alike, N is too low."
     )
     doubts = independent_lists.doubts(recorded, names, spec.columns)
+    if spec.grouped and set(spec.columns) <= set(recorded.strata):
+        doubts += independent_lists.of_small_strata(recorded, names[0])
     return replace(spec, assumption=assumption, doubts=tuple(doubts))
 
 
@@ -261,6 +290,9 @@ def _without(by_term: Any, names: list[Any]) -> Any:
 
 def _most_lists(data: Captures, formula: Formula) -> int:
     """Fewer where covariates make tens of thousands of different rows."""
+    sizes = np.sort(data.count_bounds[1] @ data.on_list)
+    if len(sizes) > 2 and sizes[:-2].sum() < _SLIGHT * sizes[-2]:
+        return 2
     if formula is None or len(data.lists) < 4:
         return MOST_MODELLED
     texts = formula.values() if isinstance(formula, Mapping) else [formula]

@@ -18,6 +18,7 @@ _LEVEL = 0.01
 _LEAST_VARIANCE = (
     3  # of a profile's count on the list; rarer ones are tested by their number of lists
 )
+_SLIGHT_BIAS, _LARGE_OVERLAP = 0.3, 50  # in standard errors; and units in a stratum
 _BANDS = 10  # of a numeric covariate
 
 
@@ -38,6 +39,38 @@ def doubts(data: Captures, names: Sequence[str], columns: Sequence[str]) -> list
         for name, (statistic, df) in tests.items()
         if df and chdtrc(df, statistic) < _LEVEL / len(names)
     ]
+
+
+def can_stand_alone(data: Captures) -> bool:
+    """Whether Petersen's estimates of two lists' strata add up with a bias well within their se."""
+    if len(data.lists) != 2 or data.has_ranges or not data.operating.all():
+        return False
+    flags = (*data.on_list.T, data.on_list.all(axis=1))
+    first, second, both = (np.bincount(data.stratum_codes, data.counts * x) for x in flags)
+    if not both.all():
+        return False
+    bias = (first - both + 0.5) * (second - both + 0.5) / both**2
+    return bool(bias.sum() < _SLIGHT_BIAS * np.sqrt(bias @ (first * second / both)))
+
+
+def of_small_strata(data: Captures, name: str) -> list[Notice]:
+    """Pooling takes a survey's share to be no higher in strata where the other lists find few."""
+    on = data.on_list[:, data.lists.index(name)]
+    counts = data.count_bounds[0] * (data.on_list.sum(axis=1) > on)
+    size, found = (np.bincount(data.stratum_codes, x) for x in (counts, counts * on))
+    share, size, found = found.sum() / max(size.sum(), 1), size[size > 0], found[size > 0]
+    if not 0 < share < 1 or np.median(found) >= _LARGE_OVERLAP:
+        return []
+    statistic = ((found - share * size) ** 2 / size).sum() / (share * (1 - share))
+    if not chdtrc(len(size) - 1, statistic) < _LEVEL:
+        return []
+    message = (
+        f"List '{name}' finds a different share in different strata, and they are too small to "
+        "stand alone. If it was made to find more where the other lists find fewer, N is too high "
+        "and its interval unreliable."
+    )
+    advice = "Put its sampling rate in the formula, or merge the strata that were sampled alike."
+    return [Notice("uneven_survey", message, advice)]
 
 
 def _banded(column: pd.Series) -> Ints:

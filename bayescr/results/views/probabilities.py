@@ -27,12 +27,17 @@ def of_every_list(result: Fitted, new: pd.DataFrame | None) -> pd.DataFrame:
         parts = blocks(len(likelihood.weights), len(thetas) * len(lists), budget=16 * BLOCK)
         odds = [np.median(likelihood.odds(thetas, part), axis=0) for part in parts]
         chances["any"] = 1 / (1 + np.concatenate(odds))
+    if result.spec.recorded:
+        parts_of = {name: _as_modelled(result, name) for name in result.spec.recorded.lists}
+        own = {name: share * chances[whole] for name, (whole, share) in parts_of.items()}
+        chances = own | {"any": chances["any"]}
     return pd.DataFrame({name: chance[row_of] for name, chance in chances.items()}, index=index)
 
 
 def of_one_list(result: Fitted, name: str, new: pd.DataFrame | None, level: float) -> pd.DataFrame:
     check_level(level)
-    check_choice("name", name, result.spec.data.lists)
+    check_choice("name", name, result.spec.as_recorded.lists)
+    name, share = _as_modelled(result, name)
     position = result.spec.data.lists.index(name)
     likelihood, row_of, index = _rows(result, new)
     if result.spec.is_conditional and position == _area_position(result):
@@ -42,7 +47,7 @@ def of_one_list(result: Fitted, name: str, new: pd.DataFrame | None, level: floa
         )
     logits = result.logits(likelihood, [position], level)[:, :, 0]
     logits = _with_offset(result, likelihood, position, logits)
-    table = pd.DataFrame(expit(logits).T[row_of], index, ["estimate", "lower", "upper"])
+    table = pd.DataFrame(share * expit(logits).T[row_of], index, ["estimate", "lower", "upper"])
     table.attrs["level"] = level
     return table
 
@@ -52,6 +57,16 @@ def of_selection(result: Fitted, level: float) -> pd.DataFrame:
     if spec.area is None:
         raise DataError("Only an AreaFrame has selection probabilities. Use capture_probability().")
     return of_one_list(result, spec.area.name, None, level)
+
+
+def _as_modelled(result: Fitted, name: str) -> tuple[str, float]:
+    """The merged list that holds this one, and the share of its units that this one has."""
+    data, recorded = result.spec.data, result.spec.recorded
+    if recorded is None or name in data.lists:
+        return name, 1.0
+    on, sizes = recorded.on_list[:, recorded.lists.index(name)], data.counts @ data.on_list
+    place = np.where(data.on_list[on].all(axis=0), sizes, np.inf).argmin()
+    return data.lists[place], float(data.counts @ on / max(sizes[place], 1e-100))
 
 
 def _rows(result: Fitted, new: pd.DataFrame | None) -> tuple[Likelihood, Ints, pd.Index]:

@@ -23,7 +23,7 @@ _QUOTE = {
     ),
     2: (
         "if the lists are independent by design, or to compare with earlier work",
-        "otherwise, since the interval of independence held the truth in only about a third of "
+        "otherwise, since the interval of independence held the truth in only about a quarter of "
         "real two-list cases",
     ),
 }

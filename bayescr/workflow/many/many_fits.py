@@ -303,7 +303,7 @@ class ManyFits(FromLists):
     def _combined_row(self) -> dict[str, Any]:
         try:
             total = self.population_size(self.level).iloc[-1]
-        except EstimationError as error:
+        except (EstimationError, DataError) as error:
             return {"status": "no estimate", "message": str(error)}
         message = self.remarks()
         if self.failed:

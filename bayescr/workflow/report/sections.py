@@ -246,7 +246,8 @@ def _how(found: Findings) -> list[str]:
 
 def _figures(found: Findings) -> str:
     total, spread = found.total, "standard deviation" if found.se_is_deviation else "standard error"
-    se = "" if pd.isna(total.se) else f"{spread} {number(total.se)}; "
+    has_se = pd.notna(total.se) and found.se_is_deviation == found.is_sampled
+    se = f"{spread} {number(total.se)}; " if has_se else ""
     return f"{found.size(total.estimate)} ({se}{found.interval_name(total)}: {found.limits(total)})"
 
 
