@@ -34,8 +34,8 @@ class Redundant(NamedTuple):
         usual *= bool(self.expected > self.new + 1)
         return Notice(
             "redundant_list",
-            f"List '{self.name}' has {quantity(self.new, 'unit')} beyond {where}{usual}, so it adds "
-            f"no evidence and was {done}.",
+            f"List '{self.name}' has {quantity(self.new, 'unit')} beyond {where}{usual}, so it "
+            f"adds no evidence and was {done}.",
             "It may have been copied or derived from them: check how it was made.",
         )
 
