@@ -10,6 +10,7 @@ from bayescr.errors import DataError, check_choice
 from bayescr.fitting import through_pymc
 from bayescr.fitting.engine import engine_of
 from bayescr.fitting.settings import Settings
+from bayescr.likelihoods.arrays import Floats
 from bayescr.results.posterior import ADDED_DENSITY, Posterior
 from bayescr.spec.hooks import Engine, Task
 from bayescr.spec.specification import Specification
@@ -59,14 +60,21 @@ class ExtendedEngine:
         check_choice("method", settings.method, self.samplers)
         settings = settings._replace(method="nuts").checked(spec)._replace(method=settings.method)
         posterior, idata = through_pymc.run(spec, settings, self.to_pymc(spec))
-        priors, named = spec.in_force.on_coefficients, posterior.theta[:, : len(spec.names)]
         added = idata.posterior[ADDED_DENSITY].to_numpy().ravel()
         return replace(
             posterior,
-            log_prior=priors.log_density(np.array([priors.start(theta) for theta in named])),
+            log_prior=_log_prior(spec, posterior.theta[:, : len(spec.names)]),
             statistics={**posterior.statistics, ADDED_DENSITY: added},
             _evidence="added",
         )
+
+
+def _log_prior(spec: Specification, thetas: Floats) -> Floats:
+    """With no columns if the priors' own variables cannot be recovered from θ."""
+    priors = spec.in_force.on_coefficients
+    points = np.array([priors.start(theta) for theta in thetas])
+    is_inverse = np.allclose(priors.theta(points), thetas, rtol=1e-4, atol=1e-6)
+    return priors.log_density(points) if is_inverse else thetas[:, :0]
 
 
 def extended(spec: Specification, function: Callable[[Any], Any]) -> Specification:

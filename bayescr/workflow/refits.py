@@ -66,7 +66,7 @@ def specification(source: object, purpose: str) -> Specification:
     if not isinstance(source, Model | Result):
         raise DataError(f"{purpose} takes a model or its result, not {type(source).__name__}.")
     # An average over models, or the user's own PyMC model, has priors that the specification lacks.
-    if isinstance(source, Posterior) and not source.log_prior.shape[1]:
+    if isinstance(source, Posterior) and not (source.log_prior.shape[1] or source.spec.is_extended):
         raise DataError(
             f"{purpose} works from one model, which cannot reproduce a {source.label}. Pass a "
             "model; an average has scale_sensitivity instead."
