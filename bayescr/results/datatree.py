@@ -31,13 +31,19 @@ _NO_UNITS = (
 )
 
 
-def to_datatree(posterior: Drawn, heavy: bool | None = None) -> xr.DataTree:
+def to_datatree(
+    posterior: Drawn, heavy: bool | None = None, prior: Drawn | None = None
+) -> xr.DataTree:
     """The groups that ArviZ knows.
 
     `heavy` says whether to include those with a column for each observed unit. By default they
-    are included up to 50 million numbers. They are computed when first read.
+    are included up to 50 million numbers. They are computed when first read. `prior` holds draws
+    from the priors.
     """
     groups = {"posterior": _draws(posterior)}
+    if prior is not None:
+        # Under a prior on N the number observed is drawn too, which expected_N takes as known.
+        groups["prior"] = _draws(prior).drop_vars(["expected_N"] * ("N" in prior.spec.priors))
     if posterior.statistics:
         groups["sample_stats"] = by_chain(posterior, posterior.statistics)
     if (density := log_prior(posterior)) is not None:
@@ -48,6 +54,8 @@ def to_datatree(posterior: Drawn, heavy: bool | None = None) -> xr.DataTree:
         return xr.DataTree.from_dict({"/": xr.Dataset(attrs={"note": _NO_UNITS})} | groups)
     size = len(posterior.thetas()) * round(posterior.spec.data.observed)
     if size <= HEAVY_FROM if heavy is None else heavy:
+        if prior is not None:
+            groups["prior_predictive"] = _by_unit(prior)["posterior_predictive"]
         return xr.DataTree.from_dict(groups | _by_unit(posterior))
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs={"note": _LEFT_OUT.format(size)})} | groups)
 

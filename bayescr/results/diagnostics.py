@@ -8,7 +8,7 @@ from bayescr.results.protocols import Drawn
 
 _LARGEST_R_HAT = 1.01
 _LARGEST_COEFFICIENT_R_HAT = 1.05  # the worst of many is high by chance more often
-_LEAST_ESS = 400
+LEAST_ESS = 400
 
 
 def measure(posterior: Drawn) -> pd.Series:
@@ -69,12 +69,12 @@ def complaints(found: pd.Series) -> list[Notice]:
                 "Raise draws= and tune=.",
             )
         )
-    if (least := found.filter(like="ess").min()) < _LEAST_ESS:
+    if (least := found.filter(like="ess").min()) < LEAST_ESS:
         problems.append(
             Notice(
                 "few_draws",
                 f"The effective sample size of N is only {least:,.0f}, too few for stable limits "
-                f"({_LEAST_ESS} are wanted).",
+                f"({LEAST_ESS} are wanted).",
                 "Raise draws=.",
             )
         )

@@ -22,6 +22,7 @@ from bayescr.results import diagnostics
 from bayescr.results.result import Result
 from bayescr.results.sizes.group_sizes import CENTRAL_SE, Drawn, describe_draws
 from bayescr.results.views import ranges, tables
+from bayescr.results.views.prior_draws import from_priors
 from bayescr.spec.grouping import Departing, Grouping
 from bayescr.spec.specification import Specification
 
@@ -286,7 +287,7 @@ class Posterior(Result):
         """The draws as an `xarray.DataTree` for ArviZ. `posterior["N"]` is the total."""
         return self.to_arviz(heavy=None)
 
-    def to_arviz(self, *, heavy: bool | None = True) -> Any:
+    def to_arviz(self, *, heavy: bool | None = True, prior: bool = False) -> Any:
         """A new `idata` that has the groups with a column for each unit, however large the data.
 
         Those are the pointwise log-likelihood and the predictive draws.
@@ -295,6 +296,9 @@ class Posterior(Result):
         ----------
         heavy : bool, default True
             False omits those groups. None keeps them up to 50 million numbers, as `idata` does.
+        prior : bool, default False
+            Whether to add `prior`, drawn as in `prior_predictive`, and with the groups above
+            `prior_predictive`: a profile for each observed unit under the priors.
 
         Returns
         -------
@@ -302,7 +306,16 @@ class Posterior(Result):
         """
         from bayescr.results.datatree import to_datatree
 
-        return to_datatree(self, heavy)
+        return to_datatree(self, heavy, self._from_priors() if prior else None)
+
+    def _from_priors(self) -> Self:
+        """As many draws from the priors. Only its draws may be read."""
+        if not self.log_prior.shape[1]:
+            raise DataError(
+                f"The priors of a {self.label} are not those of one model. Use "
+                "prior_predictive() on a model, or PyMC's own on yours."
+            )
+        return replace(self, **from_priors(self.spec, len(self.theta), self.random_seed))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "idata"}
@@ -324,9 +337,15 @@ class Posterior(Result):
 
         return {"draws": store_draws(self)}
 
-    def _for_arviz(self) -> dict[str, Any]:
-        groups = self.to_arviz(heavy=False).children
-        return {x: groups[x].to_dataset() for x in ("posterior", "sample_stats") if x in groups}
+    def _for_arviz(self, log_likelihood: bool) -> dict[str, Any]:
+        if log_likelihood and self.data.has_ranges:
+            raise DataError(
+                "Some counts are known only as ranges, so no unit has a log-likelihood. Leave out "
+                "log_likelihood=."
+            )
+        groups = self.to_arviz(heavy=log_likelihood).children
+        names = ("posterior", "sample_stats", "log_likelihood", "observed_data")
+        return {x: groups[x].to_dataset() for x in names if x in groups}
 
     @classmethod
     def _restored(cls, groups: dict[str, Any], spec: Specification) -> dict[str, Any]:

@@ -220,3 +220,36 @@ def test_draws_without_a_known_prior_have_no_log_prior():
     external = replace(post, method="external", log_prior=post.log_prior[:, :0])
     assert "log_prior" not in external.idata
     assert bcr.compare_loo(external)["elpd"].item() == bcr.compare_loo(post)["elpd"].item()
+
+
+def test_the_prior_groups_hold_the_priors_draws():
+    given = {
+        "intercept": bcr.Prior("Beta", alpha=4, beta=12),
+        "N": bcr.Prior.from_median(150, below=250),
+    }
+    with quietly():
+        post = sampled(bcr.DualSystem(bcr.Captures.from_totals(60, 50, 20), priors=given), 1000)
+    idata, shares = post.to_arviz(prior=True), [0.1, 0.5, 0.9]
+    coverage = 1 / (1 + np.exp(-idata.prior["coefficients"].to_numpy()))
+    for key, drawn in [("intercept", coverage), ("N", idata.prior["N"])]:
+        expected = given[key].to_scipy().ppf(shares)
+        assert np.quantile(drawn, shares) == pytest.approx(expected, rel=0.05)
+    a, b = coverage.T
+    on_both = (idata.prior_predictive["captures"] == 3).mean("unit").to_numpy().T
+    assert np.mean(on_both - a * b / (a + b - a * b)) == pytest.approx(0, abs=0.003)
+    az.plot_prior_posterior(idata, var_names=["N", "coefficients"])
+    plt.close("all")
+    assert "prior" not in post.idata
+
+
+def test_a_saved_log_likelihood_serves_loo_without_the_package(tmp_path):
+    import xarray as xr
+
+    with quietly():
+        post = sampled(bcr.LogLinear(table(CELLS)))
+    post.save(path := tmp_path / "post.nc", log_likelihood=True)
+    with xr.open_datatree(path, engine="h5netcdf") as opened:  # plain arrays, and no code of ours
+        assert az.loo(opened.load()).elpd == pytest.approx(az.loo(post.idata).elpd, rel=1e-9)
+    assert bcr.load(path).population_size().equals(post.population_size())
+    with quietly(), pytest.raises(bcr.DataError, match="what sample"):
+        bcr.LogLinear(table(CELLS)).fit().save(path, log_likelihood=True)

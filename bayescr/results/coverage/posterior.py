@@ -38,17 +38,19 @@ class CoveragePosterior(Undercounted, Posterior):
         grouping = self.spec.grouping(by)
         return (grouping.observed / self.group_draws(grouping)).std(axis=0, ddof=1)[-len(sizes) :]
 
-    def to_arviz(self, *, heavy: bool | None = None) -> Any:
+    def to_arviz(self, *, heavy: bool | None = None, prior: bool = False) -> Any:
         """A new `idata`.
 
         Parameters
         ----------
         heavy
             A weighted survey has no pointwise log-likelihood, so True is an error.
+        prior
+            Its priors cannot be drawn from, so True is an error.
         """
         if heavy:
             self.spec.check_task("log_likelihood", "A pointwise log-likelihood")
-        return super().to_arviz(heavy=False)
+        return super().to_arviz(heavy=False, prior=prior)
 
     def details(self) -> list[tuple[str, str]]:
         between = "clusters" if self._survey.clustered else "people"

@@ -277,7 +277,7 @@ class SizeResult(ABC):
         footnote(ax, f"Assumption: {self.assumption}")
         return ax
 
-    def save(self, path: Location, *, keep: Names = None) -> None:
+    def save(self, path: Location, *, keep: Names = None, log_likelihood: bool = False) -> None:
         """Write one netCDF file, for `bayescr.load`. A file already there is replaced.
 
         A fit's holds the lists, counts, strata and the covariates that the model uses, and no
@@ -289,10 +289,13 @@ class SizeResult(ABC):
             The file to write, in a folder that exists.
         keep : str or list of str, optional
             Further columns to hold, for `by=` and totals after loading.
+        log_likelihood : bool, default False
+            For a posterior: whether to hold each unit's log-likelihood at each draw, so that
+            `az.loo` works on the file without bayescr.
         """
         from bayescr.saving import file
 
-        file.write(path, self._saved(keep), self._for_arviz())
+        file.write(path, self._saved(keep), self._for_arviz(log_likelihood))
 
     def __repr__(self) -> str:
         return str(self._shown())
@@ -399,5 +402,7 @@ class SizeResult(ABC):
     def _words(self) -> tuple[Any, ...]:
         return self.label, self.assumption, self.notices, self._title, tuple(self._workings())
 
-    def _for_arviz(self) -> dict[str, Any]:
+    def _for_arviz(self, log_likelihood: bool) -> dict[str, Any]:
+        if log_likelihood:
+            raise DataError("log_likelihood= is for what sample() returns. Leave it out.")
         return {}
