@@ -57,7 +57,7 @@ from .workflow.search import search as search
 from .workflow.sensitivity.dependence import dependence_sensitivity as dependence_sensitivity
 from .workflow.sensitivity.dependence import tipping_point as tipping_point
 from .workflow.sensitivity.linkage import linkage_sensitivity as linkage_sensitivity
-from .workflow.sensitivity.prior_sensitivity import power_scaling as power_scaling
+from .workflow.sensitivity.power_scaling import power_scaling as power_scaling
 from .workflow.sensitivity.prior_sensitivity import prior_sensitivity as prior_sensitivity
 from .workflow.study.run_study import study as study
 from .workflow.study.study_result import Study as Study

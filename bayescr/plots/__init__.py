@@ -8,6 +8,7 @@ _caches.for_plots()
 from bayescr.plots.covariates import capture_probability, covariate_distribution, selection
 from bayescr.plots.lists import cells, overlaps
 from bayescr.plots.pooled_effects import pooling, trend
+from bayescr.plots.prior_studies import prior_influence, prior_map, prior_posterior
 from bayescr.plots.sizes import dependence_sensitivity, forest, posterior, prior_sensitivity, strata
 from bayescr.plots.times import rootogram
 
@@ -20,6 +21,9 @@ __all__ = [
     "overlaps",
     "pooling",
     "posterior",
+    "prior_influence",
+    "prior_map",
+    "prior_posterior",
     "prior_sensitivity",
     "rootogram",
     "selection",

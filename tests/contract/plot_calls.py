@@ -54,6 +54,11 @@ def each_prior_is_drawn(c):
     draws(table[LIMITS], plots.prior_sensitivity, table)
 
 
+@call("plots.prior_posterior", DRAWS)
+def the_posterior_is_drawn_under_its_prior(c):
+    draws(c.total[LIMITS], plots.prior_posterior, c.result, level=LEVEL)
+
+
 @call("plots.dependence_sensitivity", ML)
 def each_ratio_is_drawn(c):
     table = bcr.dependence_sensitivity(c.result, [1, 2])

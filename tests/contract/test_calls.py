@@ -32,7 +32,7 @@ TAKES_NO_MODEL = {
     ),
     "returned by functions under contract": "ManyFits PriorPredictive Study",
     "compiles NUTS; see fitting/test_extension.py": "extend",
-    "takes a table": "write_table",
+    "takes a table": "write_table plots.prior_influence plots.prior_map",
     "takes numbers; see results/test_size_estimate.py": "SizeEstimate",
     "not callable": "__version__ plots",
     "undocumented, for the package's own parts": "by_stratum details fitted_likelihood "

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from examples import units
+from examples import MODELS, units
 from pandas.testing import assert_frame_equal
 from support import exact_posterior, firm_prior, quietly, table, total
 
 import bayescr as bcr
 from bayescr import Prior
+from bayescr.workflow.sensitivity import variants
 
 SMALL = bcr.DualSystem(bcr.Captures.from_totals(30, 25, 3))
 QUICK = {"method": "importance", "random_seed": 1}
@@ -54,11 +55,58 @@ def test_the_default_set_varies_the_priors_that_the_user_gave():
 
 def test_a_grid_has_a_row_for_each_combination():
     on_size = Prior("Gamma", alpha=4, beta=0.01)
-    found = bcr.prior_sensitivity(SMALL, grid={"a": [None, UNIFORM], "N": [None, on_size]}, **QUICK)
+    grid = {"a": [None, UNIFORM], "N": [None, on_size]}
+    found = bcr.prior_sensitivity(SMALL, grid=grid, reweight=False, **QUICK)
     assert found.index[0] == "a ~ default, N ~ default"
     same = SMALL.with_priors({"a": UNIFORM, "N": on_size}).sample(**QUICK)
     assert len(found) == 4
-    assert found.loc[f"a ~ {UNIFORM}, N ~ {on_size}"].to_dict() == total(same).to_dict()
+    assert found["a"].tolist() == ["default"] * 2 + [str(UNIFORM)] * 2
+    assert found["N"].tolist() == ["proportional to 1/N", str(on_size)] * 2
+    row = found.loc[f"a ~ {UNIFORM}, N ~ {on_size}"].to_dict()
+    assert row.items() >= (total(same).to_dict() | same.diagnose().to_dict()).items()
+    assert set(found["method"]) == {"importance"} and found["converged"].all()
+
+
+@pytest.mark.parametrize(
+    ("key", "prior", "wider"),
+    [
+        ("sd", Prior("Gamma", alpha=2, beta=4), Prior("Gamma", alpha=2, beta=2)),
+        ("sd", Prior("Exponential", lam=3), Prior("Exponential", lam=1.5)),
+        ("sd", Prior("Uniform", lower=0, upper=1), Prior("Uniform", lower=0, upper=2)),
+        ("darroch", Prior("Uniform", lower=0, upper=1), Prior("Uniform", lower=-0.5, upper=1.5)),
+        (
+            "N",
+            Prior("LogUniform", lower=400, upper=1600),
+            Prior("LogUniform", lower=200, upper=3200),
+        ),
+    ],
+)
+def test_a_prior_without_a_width_parameter_is_widened_too(key, prior, wider):
+    model = bcr.recommended(bcr.datasets.load("hepatitis_a"))
+    key = "sd[interactions]" if key == "sd" else key
+    rows = variants.defaults(model.spec.with_priors({key: prior}))
+    assert next(x for x, row in rows.items() if row.changes.get(key) == wider).endswith(
+        "twice as wide"
+    )
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_default_set_changes_every_prior_in_force(name):
+    spec = MODELS[name]().spec
+    own = spec.in_force.table()
+    changed = {"N"}  # unless it has a prior
+    for label, row in variants.defaults(spec).items():
+        other = variants.overlaid(spec, label, row.changes).in_force.table()
+        changed |= {*own.index[own["prior"] != other["prior"].reindex(own.index)]}
+    assert {*own.index[own["group"] != "stick"]} <= changed
+
+
+def test_the_default_set_of_the_recommendation_has_its_standard_deviations():
+    model = bcr.recommended(bcr.datasets.load("hepatitis_a"))
+    with quietly():
+        upper = bcr.prior_sensitivity(model, method="map")["upper"]
+    assert upper["sd: half as wide"] < upper["as given"] < upper["sd: twice as wide"]
+    assert upper["sd[dependence]: twice as wide"] == upper["as given"]  # it moves only groups
 
 
 def test_a_failed_fit_keeps_its_row_and_warnings_name_theirs():
@@ -89,6 +137,8 @@ def test_workers_give_the_same_table():
         ({"grid": {"a": UNIFORM}}, "a list of priors"),
         ({"method": "ml"}, "method"),
         ({"method": "map", "draws": 10}, "for sampling"),
+        ({"method": "map", "reweight": True}, "for sampling"),
+        ({"grid": {"a": [UNIFORM]}, "n_jobs": 0, **QUICK}, "n_jobs"),
         ({"n_jobs": 0}, "n_jobs"),
         ({"drawz": 10}, "no option drawz"),
     ],
@@ -132,7 +182,7 @@ def test_none_removes_the_ratio_and_the_default_row_keeps_it():
     plain = total(bcr.DualSystem(data, priors={"intercept": UNIFORM}).fit("map")).to_dict()
     gridded = bcr.prior_sensitivity(model, grid={"dependence": [None]}, method="map")
     for sizes in (found, gridded):
-        assert sizes.loc["dependence: none (ξ = 1)"].to_dict() == plain
+        assert sizes.loc["dependence: none (ξ = 1)", list(plain)].to_dict() == plain
 
 
 def test_an_average_over_models_is_not_mistaken_for_one_model():
@@ -155,3 +205,8 @@ def test_nuts_refits_without_recompiling(monkeypatch):
     assert not found.attrs["failures"]
     assert found.loc["default"].to_dict() == total(post).to_dict()
     assert found["se"].nunique() == 3
+    # Draws made in another way are not used in place of the method that is named.
+    grid, quick = {"intercept": [None, UNIFORM]}, model.sample(**QUICK)
+    found = bcr.prior_sensitivity(quick, grid=grid, method="nuts")
+    assert found["method"].tolist() == ["nuts", "reweighted"]
+    assert found["r_hat"].tolist() == [post.diagnose()["r_hat"]] * 2
