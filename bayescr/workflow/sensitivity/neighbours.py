@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescr.data.columns import TOTAL
 from bayescr.fitting.engine import engine_of
 from bayescr.fitting.settings import Settings
 from bayescr.priors import Prior
@@ -15,7 +14,7 @@ from bayescr.results.posterior import Posterior
 from bayescr.spec.specification import Specification
 from bayescr.workflow.jobs import Outcome, attempt, run_jobs
 from bayescr.workflow.refits import POINT_METHODS, Refit, table_of
-from bayescr.workflow.sensitivity.reweighting import Reweighter, can_reweight, convergence
+from bayescr.workflow.sensitivity.reweighting import Reweighter, can_reweight, described
 
 _MOST_IN_VAIN = 3  # fits in a row whose draws served no other row
 _OF_ONE_PRIOR = ("prior_conflict", "prior_bound")  # warnings that do not pass on with the draws
@@ -63,20 +62,22 @@ def _shared(
             else:
                 outcome = attempt(_sampled, refit, spec)
                 posterior = outcome.value
-                outcomes[label] = outcome._replace(value=posterior and _described(refit, posterior))
+                outcomes[label] = outcome._replace(
+                    value=posterior and described(posterior, refit.level)
+                )
                 del waiting[label]
             tried.append(_on_coefficients(spec))
         in_vain += 1
         if posterior is None:
             continue
         reweighter = Reweighter(posterior, refit.level)
-        notices = tuple(
-            x for x in posterior.notices if x.severity == "warning" and x.code not in _OF_ONE_PRIOR
-        )
+        warned = tuple(x for x in posterior.notices if x.severity == "warning")
+        passed_on = tuple(x for x in warned if x.code not in _OF_ONE_PRIOR)
         for label in list(waiting):
             row, k = reweighter.under(specs[label])
             waiting[label] = min(waiting[label], k)
             if row is not None:
+                notices = passed_on if row["method"] == "reweighted" else warned
                 outcomes[label], in_vain = Outcome(row, "warning" if notices else "ok", notices), 0
                 del waiting[label]
     return outcomes
@@ -91,11 +92,7 @@ def _sampled(refit: Refit, spec: Specification) -> Posterior:
     return engine_of(spec).sample(spec, settings)
 
 
-def _described(refit: Refit, posterior: Posterior) -> dict[str, Any]:
-    return dict(posterior.population_size(refit.level).loc[TOTAL]) | convergence(posterior)
-
-
 def _row(refit: Refit, spec: Specification, seed: int) -> dict[str, Any]:
     if refit.method in POINT_METHODS:
         return refit._total(spec, seed) | {"converged": True}
-    return _described(refit, _sampled(refit, spec))
+    return described(_sampled(refit, spec), refit.level)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit, log_expit, ndtr
 
+from bayescr.data.columns import TOTAL
 from bayescr.errors import DataError
 from bayescr.fitting.engine import StandardEngine, engine_of
 from bayescr.inference.priors.blocks import Correlated, Wishart
@@ -66,10 +67,10 @@ def _is_plain(prior: Prior) -> bool:
     return not any(isinstance(value, Prior) for _, value in prior.parameters)
 
 
-def convergence(posterior: Posterior) -> dict[str, Any]:
-    """A fitted row's columns on how far its draws can be trusted."""
+def described(posterior: Posterior, level: float) -> dict[str, Any]:
+    """A fitted row: the total, and how far its draws can be trusted."""
     found = posterior.diagnose()
-    return {
+    return dict(posterior.population_size(level).loc[TOTAL]) | {
         "method": posterior.method,
         "ess": found.filter(like="ess").min(),
         "r_hat": found.get("r_hat", np.nan),
@@ -83,12 +84,14 @@ class Reweighter:
 
     def __init__(self, posterior: Posterior, level: float) -> None:
         self._posterior, self._spec, self._level = posterior, posterior.spec, level
-        self._own = convergence(posterior)
+        self._own = described(posterior, level)
         self._is_usable = self._own["converged"] and can_reweight(posterior.spec)
         self._kept: dict[Hashable, Any] = {}
 
     def under(self, spec: Specification) -> Reweighted:
         """The total N under the priors of `spec`, which is otherwise the same model."""
+        if {**spec.priors, DEPARTURES: None} == {**self._spec.priors, DEPARTURES: None}:
+            return Reweighted(self._own)  # departures keep the total
         if not (self._is_usable and can_reweight(spec)):
             return Reweighted()
         try:
@@ -133,14 +136,12 @@ class Reweighter:
             return Reweighted(None, k)
         spread = np.sqrt(chances @ (sizes.values - chances @ sizes.values) ** 2)
         row = {
-            "observed": self._spec.data.observed,
             "estimate": median,
             "se": spread if spec.on_ratio is None else (high - low) / 2,
             "lower": lower,
             "upper": upper,
-            "interval": "credible",
         }
-        return Reweighted(row | self._own | {"method": "reweighted", "ess": ess, "pareto_k": k}, k)
+        return Reweighted(self._own | row | {"method": "reweighted", "ess": ess, "pareto_k": k}, k)
 
     def _once[T](self, key: Hashable, compute: Callable[[], T]) -> T:
         if key not in self._kept:

@@ -94,6 +94,12 @@ def test_such_a_row_is_the_fit_itself_with_its_warning():
     assert found.attrs["warnings"]["bounded"] == tuple(same.warnings)
 
 
+def test_a_posterior_given_is_its_own_row():
+    posterior = TWO.sample(**QUICK)
+    row = bcr.prior_sensitivity(posterior, grid={"N": [None]}).iloc[0].to_dict()
+    assert row.items() >= (total(posterior).to_dict() | {"method": "importance"}).items()
+
+
 def test_too_few_draws_are_not_reused():
     with quietly():
         found = bcr.prior_sensitivity(TWO, grid={"a": [None, Prior("Normal")]}, draws=20, **QUICK)
