@@ -1,12 +1,14 @@
 """Reading a prior that was typed on the command line."""
 
 import re
+from typing import Any
 
 from bayescr.errors import DataError
 from bayescr.priors import Prior
 
+_DISTRIBUTION = r"(?P<name>[A-Za-z]+)\s*(?:\((?P<inside>.*)\))?\s*"
 # The key comes first and may hold anything, since it may be a coefficient's name.
-_PRIOR = re.compile(r"\s*(?P<key>\S.*?)\s*=\s*(?P<name>[A-Za-z]+)\s*(?:\((?P<inside>[^()]*)\))?\s*")
+_PRIOR = re.compile(rf"\s*(?P<key>\S.*?)\s*=\s*{_DISTRIBUTION}")
 
 
 def parse_priors(texts: list[str] | None) -> dict[str, Prior | None]:
@@ -25,10 +27,17 @@ def parse_priors(texts: list[str] | None) -> dict[str, Prior | None]:
     return priors
 
 
-def _numbers(text: str, inside: str) -> dict[str, float]:
-    parts = [part.split("=") for part in inside.split(",")] if inside.strip() else []
+def _numbers(text: str, inside: str) -> dict[str, Any]:
+    pieces: list[str] = []
+    for piece in inside.split(",") if inside.strip() else []:
+        if pieces and pieces[-1].count("(") > pieces[-1].count(")"):  # within a hyperprior
+            piece = f"{pieces.pop()},{piece}"
+        pieces.append(piece)
+    parts = [piece.split("=", 1) for piece in pieces]
     try:
-        numbers = {name.strip(): float(value) for name, value in parts}
+        numbers = {name.strip(): _value(text, value) for name, value in parts}
+    except DataError:
+        raise
     except ValueError:
         raise _unreadable(text) from None
     if len(numbers) < len(parts) or numbers.keys() & {"distribution", "self"}:
@@ -36,12 +45,20 @@ def _numbers(text: str, inside: str) -> dict[str, float]:
     return numbers
 
 
-def _prior(text: str, distribution: str, numbers: dict[str, float]) -> Prior | None:
+def _value(text: str, value: str) -> Any:
+    if "(" in value and (found := re.fullmatch(_DISTRIBUTION, value.strip())):
+        return _prior(text, found["name"], _numbers(text, found["inside"]))
+    return float(value)
+
+
+def _prior(text: str, distribution: str, numbers: dict[str, Any]) -> Prior | None:
     if distribution.lower() == "none" and not numbers:
         return None
     if "median" not in numbers:
         return Prior(distribution, **numbers)
-    if numbers.keys() - {"probability"} != {"median", "below"}:
+    if numbers.keys() - {"probability"} != {"median", "below"} or not all(
+        isinstance(x, float) for x in numbers.values()
+    ):
         raise _unreadable(text)
     return Prior.from_median(**numbers, distribution=distribution)
 

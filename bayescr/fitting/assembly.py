@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -60,8 +61,8 @@ def assemble(
 
 
 def ratio_draws(spec: Specification, units: Units, seed: int) -> Floats | None:
-    """ξ from its prior, unless a prior on N bears on it."""
-    if spec.on_ratio is None or spec.both_priors:
+    """ξ from its prior, unless a prior on a size bears on it."""
+    if spec.on_ratio is None or spec.size_keys:
         return None
     return dependence.draw_beside(units.rate.sum(axis=1), spec.on_ratio, stream(seed, "ratio"))
 
@@ -89,24 +90,27 @@ def _with_segment_effects(
 
 
 def _of_bounds(posterior: Posterior) -> list[Notice]:
-    """A warning for each bound of the prior on N that the posterior leans on."""
-    prior = posterior.spec.in_force.on_size
-    if prior is None or prior.distribution not in ("Uniform", "LogUniform"):
-        return []
-    sizes = np.log(posterior.size_draws())
-    near = 0.1 * np.ptp(np.quantile(sizes, [0.025, 0.975]))
-    return [
-        Notice(
-            "prior_bound",
-            f"The {side} bound of the prior on N, {prior[side]:,.12g}, shapes the result: the "
-            "posterior runs up against it.",
-            "Widen the bound unless you are sure of it.",
-        )
-        for side in ("lower", "upper")
-        if (side == "upper" or prior[side] > posterior.data.observed)
-        and np.mean(np.abs(sizes - np.log(prior[side])) <= near) > 0.01
-    ]
+    """A warning for each bound of a prior on a size that the posterior leans on."""
+    spec, found = posterior.spec, []
+    places: Any = spec.in_force.on_strata or [slice(None)]
+    for key, at in zip(spec.size_keys, places, strict=False):
+        observed = spec.observed_by_stratum[at].sum()
+        missed = posterior.missed[:, at].reshape(len(posterior.missed), -1)
+        sizes = np.log(observed + missed.sum(axis=1))
+        near = 0.1 * np.ptp(np.quantile(sizes, [0.025, 0.975]))
+        found += [
+            Notice(
+                "prior_bound",
+                f"The {side} bound of the prior on {key}, {bound:,.12g}, shapes the result: the "
+                "posterior runs up against it.",
+                "Widen the bound unless you are sure of it.",
+            )
+            for side, bound in zip(("lower", "upper"), spec.priors[key]._support, strict=True)
+            if (side == "upper" or bound > observed)
+            and np.mean(np.abs(sizes - np.log(bound)) <= near) > 0.01
+        ]
+    return found
 
 
 def allows_for_segments(spec: Specification, *, uses_priors: bool = True) -> bool:
-    return spec.segments is not None and not (spec.pooled or (uses_priors and "N" in spec.priors))
+    return spec.segments is not None and not (spec.pooled or (uses_priors and spec.size_keys))

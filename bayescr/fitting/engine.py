@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 from bayescr.errors import EstimationError, check_choice
-from bayescr.fitting import point, pooled, pymc_bridge, sampling
+from bayescr.fitting import point, pooled, pymc_bridge, sampling, through_pymc
 from bayescr.fitting.advice.standard import advice_of
 from bayescr.fitting.assembly import assemble
 from bayescr.fitting.settings import Settings
@@ -55,11 +55,23 @@ class StandardEngine:
 
     def sample(self, spec: Specification, settings: Settings) -> Posterior:
         check_choice("method", settings.method, self.samplers)
+        if spec.graph_keys:
+            return self._sample_in_pymc(spec, settings)
         settings = settings.checked(spec)
         run = self.draw(spec, settings)
         posterior = self.assemble(spec, run, settings)
         advice = advice_of(spec).of_posterior(posterior, run.target, run.estimate)
         return posterior.cautioned(advice)
+
+    def _sample_in_pymc(self, spec: Specification, settings: Settings) -> Posterior:
+        if self.refusal("pymc"):
+            spec.refuse_graph_priors(spec.family, "Give its parameters as numbers")
+        checked = settings._replace(method="nuts").checked(spec)
+        posterior = through_pymc.sample(spec, checked._replace(method=settings.method))
+        advice, simpler = advice_of(spec), spec.simplified
+        target = sampling.posterior_and_start(simpler)[0]
+        estimate = advice.before_sampling(simpler, target)[0]
+        return posterior.cautioned(advice.of_posterior(posterior, target, estimate))
 
     def draw(self, spec: Specification, settings: Settings) -> sampling.Run:
         """Draws of the coefficients."""

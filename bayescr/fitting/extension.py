@@ -71,8 +71,10 @@ class ExtendedEngine:
 
 def _log_prior(spec: Specification, thetas: Floats) -> Floats:
     """With no columns if the priors' own variables cannot be recovered from θ."""
+    if spec.graph_keys:
+        return thetas[:, :0]
     priors = spec.in_force.on_coefficients
-    points = np.array([priors.start(theta) for theta in thetas])
+    points = np.array([priors.point_at(theta) for theta in thetas])
     is_inverse = np.allclose(priors.theta(points), thetas, rtol=1e-4, atol=1e-6)
     return priors.log_density(points) if is_inverse else thetas[:, :0]
 

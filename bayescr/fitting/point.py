@@ -14,6 +14,7 @@ from bayescr.spec.specification import Specification
 
 def posterior_target(spec: Specification) -> Target:
     """The likelihood with every prior in force."""
+    spec.refuse_graph_priors("This method")
     target = Target(spec.likelihood, spec.in_force.on_coefficients)
     if spec.in_force.on_size is None:
         return target
@@ -24,6 +25,8 @@ def posterior_target(spec: Specification) -> Target:
 
 def check_method(spec: Specification, method: str) -> None:
     check_choice("method", method, ["ml", "map", "em"])
+    if method == "map":
+        spec.refuse_graph_priors("A mode")
     if method == "map" and spec.both_priors and not spec.ratio_yields:
         raise DataError("With priors on both N and dependence there is no mode here. Use sample().")
     if method == "em":

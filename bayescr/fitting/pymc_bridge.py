@@ -12,7 +12,8 @@ from bayescr.fitting.assembly import allows_for_segments, assemble
 from bayescr.fitting.sampling import posterior_and_start
 from bayescr.inference.pymc_model import graph as plain_model
 from bayescr.inference.pymc_model.added_terms import evidence_in
-from bayescr.inference.pymc_model.prior_nodes import RATIO
+from bayescr.inference.pymc_model.prior_nodes import RATIO, hyperparameter_names
+from bayescr.inference.pymc_model.stratum_priors import MEAN, RATE, StratumPriors
 from bayescr.inference.pymc_model.table_totals import TOTAL, table_of
 from bayescr.inference.sampling.draws import Draws
 from bayescr.inference.seeds import seed_of, stream
@@ -24,6 +25,7 @@ from bayescr.likelihoods.base import Evaluation
 from bayescr.likelihoods.rows import all_profiles
 from bayescr.notices import Notice, announce, warn
 from bayescr.results.posterior import Posterior
+from bayescr.spec.grouping import Departing
 from bayescr.spec.specification import Specification
 
 
@@ -41,8 +43,19 @@ def pymc_model(spec: Specification) -> Any:
         on_ratio=spec.on_ratio,
         lists=(spec.grouped and spec.grouped[0].acts_on) or spec.data.lists,
         pooled={term.name: (term.labels, term.interactions) for term in spec.pooled},
+        on_strata=_on_strata(spec),
     )
-    return plain_model.build(posterior_and_start(spec)[0], about)
+    target = posterior_and_start(spec.simplified)[0]
+    return plain_model.build(replace(target, priors=spec.in_force.on_coefficients), about)
+
+
+def _on_strata(spec: Specification) -> StratumPriors | None:
+    if not (priors := spec.in_force.on_strata):
+        return None
+    prior, keys = spec.on_departures, spec.grouping().keys
+    departures = prior and Departing(prior, spec.ordered_columns).among(keys)
+    factors = departures.factors if departures else ()
+    return StratumPriors(priors, spec.observed_by_stratum, prior, factors)
 
 
 def _cell_names(spec: Specification) -> list[str]:
@@ -67,7 +80,8 @@ def from_draws(
     draws: Any = getattr(idata, "posterior", {})
     effects = [plain_model.effect_names(term.name)[0] for term in spec.pooled]
     own = RATIO if spec.on_ratio and not spec.both_priors else None
-    for name in filter(None, ["coefficients", dependence, own, *effects]):
+    sized = (RATE, MEAN) if (on_strata := _on_strata(spec)) else ()
+    for name in filter(None, ["coefficients", dependence, own, *effects, *sized]):
         if name not in draws:
             raise DataError(f"The draws have no '{name}'. Pass what pm.sample gave for to_pymc().")
     if list(draws["coefficient"].to_numpy()) != spec.names:
@@ -78,26 +92,30 @@ def from_draws(
         raise DataError("These draws have other groups. Use the model that they came from.")
     ratio = None
     if dependence is not None:
-        if "N" in spec.priors:
+        if spec.size_keys:
             raise DataError("dependence= would move N away from its prior. Leave out one of them.")
         ratio = _flat(draws[dependence]).ravel()
         if len(ratio) != len(thetas) or (ratio <= 0).any():
             raise DataError(f"'{dependence}' must be one positive number in each draw.")
     if own not in (None, dependence):
         ratio = _flat(draws[own]).ravel() * (1 if ratio is None else ratio)
-    target, found = posterior_and_start(spec)[0], spec.likelihood.evaluate(thetas)
+    target, found = posterior_and_start(spec.simplified)[0], spec.likelihood.evaluate(thetas)
     factor = _segments_factor(spec, draws, found)
     if factor is None and not _same_data(spec, idata, found):
         raise DataError(
             "These draws were made from other data, or from another model of them. Call "
             "summarize() on the model whose to_pymc() you sampled."
         )
-    statistics = {}
+    hyperparameters = (x for x in hyperparameter_names(spec.priors) if x in draws)
+    statistics = {name: _flat(draws[name]).ravel() for name in hyperparameters}
     if "diverging" in getattr(idata, "sample_stats", {}):
         statistics["diverging"] = idata.sample_stats["diverging"].to_numpy().ravel()
     seed, units, said = seed_of(random_seed), None, tuple[Notice, ...]()
     has_totals = table_of(spec.likelihood) is not None
-    if has_totals and (units := _sampled_units(spec, draws, found, seed)) is None:
+    if on_strata is not None:
+        common, rng = np.ones(len(thetas)) if ratio is None else ratio, stream(seed, "missed")
+        units, ratio = on_strata.units(lambda name: _flat(draws[name]), common, rng), None
+    elif has_totals and (units := _sampled_units(spec, draws, found, seed)) is None:
         said += (
             warn(
                 "totals_redrawn",
@@ -110,7 +128,7 @@ def from_draws(
         units = MissedUnits(spec.likelihood, thetas, seed).by_stratum(found, None)
         ratio = factor if ratio is None else factor * ratio
     # Without the comparison to maximum likelihood: the user's own terms may be meant to move N.
-    said += announce(advice_of(spec).before_sampling(spec, target)[1])
+    said += announce(advice_of(spec).before_sampling(spec.simplified, target)[1])
     drawn, chains = Draws(thetas, found, "external", statistics), draws.sizes["chain"]
     result = assemble(spec, target, drawn, thetas, thetas[:, :0], chains, seed, said, ratio, units)
     evidence = evidence_in(idata, lambda: pymc_model(spec), dependence not in (None, own))

@@ -131,6 +131,7 @@ def _has_mode(target: Target) -> bool:
 
 def posterior_and_start(spec: Specification) -> tuple[Target, Laplace]:
     require_whole(spec)
+    spec.refuse_graph_priors("This method")
     if (view := spec.likelihood.pooled) is not None:
         if _is_flat(spec) and not _has_estimate(spec):
             raise EstimationError(_IMPROPER)

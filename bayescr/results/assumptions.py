@@ -14,7 +14,7 @@ HEADING = "What the data cannot show"
 
 
 def moved_by(spec: Specification) -> str | None:
-    return "the prior on N" if "N" in spec.priors else None
+    return f"the prior on {' and '.join(spec.size_keys)}" if spec.size_keys else None
 
 
 def assumption(spec: Specification, prior: Prior | None, also_moved_by: str | None) -> str:

@@ -11,6 +11,7 @@ from xarray.core import indexing
 
 from bayescr.errors import DataError
 from bayescr.inference.pymc_model.graph import effect_names
+from bayescr.inference.pymc_model.prior_nodes import hyperparameter_names
 from bayescr.inference.seeds import stream
 from bayescr.likelihoods.arrays import BLOCK, Floats, Ints, blocks
 from bayescr.likelihoods.base import Likelihood
@@ -45,7 +46,10 @@ def to_datatree(
         # Under a prior on N the number observed is drawn too, which expected_N takes as known.
         groups["prior"] = _draws(prior).drop_vars(["expected_N"] * ("N" in prior.spec.priors))
     if posterior.statistics:
-        groups["sample_stats"] = by_chain(posterior, posterior.statistics)
+        kept = by_chain(posterior, posterior.statistics)
+        shared = [x for x in hyperparameter_names(posterior.spec.priors) if x in kept]
+        groups["posterior"].update(kept[shared])
+        groups["sample_stats"] = kept.drop_vars(shared)
     if (density := log_prior(posterior)) is not None:
         groups["log_prior"] = density
     if posterior.spec.data.has_ranges:

@@ -77,7 +77,8 @@ class Posterior(Result):
     @property
     def _departing(self) -> Departing | None:
         departing = super()._departing
-        return departing and departing._replace(seed=self.random_seed)
+        settled = self.data.strata if self.spec.in_force.on_strata else ()
+        return departing and departing._replace(seed=self.random_seed, settled=settled)
 
     @property
     def _long_tailed(self) -> bool:
@@ -154,7 +155,7 @@ class Posterior(Result):
             return with_total(seen + missed), missed
         if grouping.column is None:
             missed = units.by_group(cells, self.rate, self._uncounted)
-        elif units.is_exact or "N" in self.spec.priors:
+        elif units.is_exact or self.spec.size_keys:
             missed = units.totals(cells, self.rate, self.missed)
         else:
             missed = units.matched_totals(cells, self.ratio)

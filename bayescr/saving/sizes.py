@@ -33,7 +33,7 @@ def store_sizes(held: Any) -> Group:
     }
     groups = {"sizes": numbers, "groups": store_columns(held.groups)}
     if departing := held.departing:
-        prior = {"prior": departing.prior.to_dict()}
+        prior = {"prior": departing.prior.to_dict(), "settled": departing.settled}
         groups["departures"] = Group(prior).put(departing, schema.DEPARTING)
     return Group(facts, groups=groups).put(held, schema.SIZES)
 
@@ -46,6 +46,7 @@ def restore_sizes(root: Group, forms: Mapping[str, Any]) -> dict[str, Any]:
     rows, departing = range(len(fields["excess"])), None
     if own := root.groups.get("departures"):
         departing = Departing(Prior.from_dict(own.facts["prior"]), **own.get(schema.DEPARTING))
+        departing = departing._replace(settled=tuple(own.facts.get("settled", ())))
     return root.get(schema.SIZES) | {
         "departing": departing,
         "form": forms[kind](**fields),

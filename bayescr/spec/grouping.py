@@ -61,13 +61,17 @@ class Departing(NamedTuple):
     prior: Prior
     ordered: tuple[str, ...]  # the columns that the model takes to be ordered
     seed: int = 0
+    settled: tuple[str, ...] = ()  # the strata, if their departures were sampled with the model
 
     def among(self, keys: pd.DataFrame | None) -> Departures | None:
         """For groups with these values, unless there is just one."""
         if keys is None or len(keys) < 2:
             return None
-        factors = (_factor(keys[name], name in self.ordered) for name in sorted(keys))
-        return Departures(self.prior, tuple(factors), self.seed)
+        free = [name for name in sorted(keys) if name not in self.settled]
+        factors = tuple(_factor(keys[name], name in self.ordered) for name in free)
+        settled = [name for name in keys if name in self.settled]
+        within = keys.groupby(settled, dropna=False).ngroup().to_numpy() if settled else None
+        return Departures(self.prior, factors, self.seed, within) if factors else None
 
 
 def keys_of(frame: pd.DataFrame, group: Ints) -> pd.DataFrame:

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from bayescr.distributions import DISTRIBUTIONS, suitable_for
+from bayescr.distributions import DISTRIBUTIONS
 from bayescr.errors import DataError, listing, suggestion
 from bayescr.inference.priors.blocks import Block, Correlated, Sticks, Wishart
 from bayescr.inference.priors.joint import CoefficientPriors
@@ -24,6 +24,11 @@ _POSITIVE = {
     "stick": "it",
     "concentration": "α",
 }
+_USE_POSITIVE = "Use one such as HalfNormal, Exponential or Gamma, or truncate it with lower=0."
+
+
+def size_key(stratum: Any) -> str:
+    return f"N[{stratum}]"
 
 
 def check_ratio(prior: Prior) -> Prior:
@@ -59,6 +64,8 @@ class PriorsInForce:
     on_ratio: Prior | None  # ξ
     on_departures: Prior | None  # the standard deviation of groups' log ξ
     has_size: bool = True  # False if N follows from the coefficients, and so takes no prior
+    on_strata: Mapping[int, Prior] = field(default_factory=dict)  # on their sizes, by position
+    strata: Any = ()  # their labels
 
     @classmethod
     def resolve(
@@ -68,6 +75,7 @@ class PriorsInForce:
         observed: float,
         covariance: Floats | None = None,
         has_size: bool = True,
+        strata: Any = (),
     ) -> Self:
         """A coefficient's name comes first, then its list (for an intercept), then its group."""
         choices, given = list(map(_keys_of, coefficients)), without_removed(asked)
@@ -77,8 +85,11 @@ class PriorsInForce:
         # A list or a coefficient of that name keeps the key.
         on_ratio = None if DEPENDENCE in valid else given.get(DEPENDENCE)
         on_departures = None if DEPARTURES in valid else given.get(DEPARTURES)
+        sized = {}
+        if has_size and any(str(key).startswith("N[") for key in asked):
+            sized = {key: at for at, key in enumerate(map(size_key, strata)) if key not in valid}
         valid[1:1] = DEPENDENCE, DEPARTURES
-        valid = valid if has_size else valid[3:]
+        valid = [*valid, *sized] if has_size else valid[3:]
         for unknown in asked.keys() - valid:
             raise DataError(
                 f"priors= has the key '{unknown}', which this model does not."
@@ -107,28 +118,51 @@ class PriorsInForce:
         if (root := _mixing(covariance, joint)) is not None:
             blocks, mixed = [*blocks, Correlated(root)], np.count_nonzero(root, axis=0) > 1
         on_coefficients = CoefficientPriors(
-            priors, multipliers, blocks, [c.group == "unit_sd" for c in coefficients]
+            priors, multipliers, blocks, [c.group == "unit_sd" for c in coefficients], keys
         )
+        on_strata = {at: given[key] for key, at in sized.items() if key in given}
+        alone = {DEPENDENCE: on_ratio, DEPARTURES: on_departures}
+        for key, own in (alone | {x: given.get(x) for x in ("N", *sized)}).items():
+            if own is not None and own._hyperpriors:
+                raise DataError(
+                    f"The prior '{key}' is on one number, so its parameters take no priors. Use "
+                    "one with longer tails, such as a StudentT or LogStudentT."
+                )
         if "N" in given:
-            _check_size_prior(given["N"], observed)
+            check_size_prior("N", given["N"], observed)
+            if on_strata:
+                raise DataError(
+                    "Priors on both N and a stratum's size would count the same belief twice, and "
+                    "neither would hold. Keep one kind; every stratum may have its own."
+                )
         if on_ratio is not None:
             check_ratio(on_ratio)
         if on_departures is not None:
             _check_departures(on_departures, on_ratio)
         on_size = given.get("N")
         return cls(
-            coefficients, on_coefficients, keys, on_size, mixed, on_ratio, on_departures, has_size
+            coefficients,
+            on_coefficients,
+            keys,
+            on_size,
+            mixed,
+            on_ratio,
+            on_departures,
+            has_size,
+            on_strata,
+            strata,
         )
 
     @property
     def size_bounds(self) -> tuple[float, float]:
         """The smallest and largest N that its prior allows."""
-        parameters = {} if self.on_size is None else dict(self.on_size.parameters)
-        return parameters.get("lower", 0), parameters.get("upper", math.inf)
+        lower, upper = (0, math.inf) if self.on_size is None else self.on_size._support
+        return max(lower, 0), upper
 
     @property
     def valid_keys(self) -> set[str]:
-        return {"N", DEPENDENCE, DEPARTURES, *(k for c in self.coefficients for k in _keys_of(c))}
+        own = (key for c in self.coefficients for key in _keys_of(c))
+        return {"N", DEPENDENCE, DEPARTURES, *own, *map(size_key, self.strata)}
 
     def table(self) -> pd.DataFrame:
         """Each prior with the scale that it is on."""
@@ -164,7 +198,11 @@ class PriorsInForce:
         if self.on_departures is not None:
             scale = "standard deviation of a group's log ξ about the common one"
             rows[DEPARTURES] = (DEPENDENCE, str(self.on_departures), scale, "given")
-        if self.has_size:
+        for at, prior in self.on_strata.items():
+            rows[size_key(self.strata[at])] = ("N", str(prior), "units in that stratum", "given")
+        if self.on_strata and len(self.on_strata) < len(self.strata):
+            rows["N "] = ("N", str(size[0]), "units in each other stratum", "default")
+        elif self.has_size and not self.on_strata:
             rows["N "] = ("N", str(size[0]), "units in all", size[1])
         table = pd.DataFrame.from_dict(rows, "index", columns=["group", "prior", "scale", "source"])
         return table.rename({"N ": "N"})
@@ -193,26 +231,27 @@ def _mixing(covariance: Floats | None, joint: Sequence[bool]) -> Floats | None:
 
 
 def _check_suits(coefficient: Coefficient, key: str | None, prior: Prior) -> None:
-    uses = DISTRIBUTIONS[prior.distribution].uses
-    if coefficient.group == "intercept" and "intercept" not in uses:
-        unbounded = [x for x in suitable_for("intercept") if not DISTRIBUTIONS[x].on_probability]
+    if prior.distribution == "Wishart":
+        if key != "gamma":
+            raise DataError(
+                "A Wishart prior is for the whole Γ of a Rasch model: give it as 'gamma'."
+            )
+        return
+    on_probability, lowest = DISTRIBUTIONS[prior.distribution].on_probability, prior._support[0]
+    if coefficient.group == "intercept" and not on_probability and lowest >= 0:
         raise DataError(
             f"The prior '{key}' is {prior}, but an intercept takes a Beta prior on its probability "
-            f"or one of {listing(unbounded)} on its logit."
+            "(with lower= or upper= if you like), or one on its logit that allows negative values."
         )
-    if coefficient.group in _POSITIVE and (
-        "sd" not in uses or dict(prior.parameters).get("lower", 0) < 0
-    ):
+    if coefficient.group in _POSITIVE and (on_probability or lowest < 0):
         raise DataError(
             f"The prior '{key}' is {prior}, but {_POSITIVE[coefficient.group]} is positive. "
-            f"Use one of {listing(suitable_for('sd'))}."
+            f"{_USE_POSITIVE}"
         )
-    if uses == ("intercept",) and coefficient.group != "intercept":
+    if on_probability and coefficient.group != "intercept":
         raise DataError(
             f"The prior '{key}' is a {prior.distribution}, which is for intercepts. Try a Normal."
         )
-    if "matrix" in uses and key != "gamma":
-        raise DataError("A Wishart prior is for the whole Γ of a Rasch model: give it as 'gamma'.")
 
 
 def _sticks(coefficients: Sequence[Coefficient]) -> list[Block]:
@@ -249,18 +288,18 @@ def _check_departures(prior: Prior, on_ratio: Prior | None) -> None:
         )
     if prior.to_scipy().support()[0] < 0:
         raise DataError(
-            f"The prior '{DEPARTURES}' is {prior}, but a standard deviation is positive. Use one "
-            f"of {listing(suitable_for('sd'))}."
+            f"The prior '{DEPARTURES}' is {prior}, but a standard deviation is positive. "
+            f"{_USE_POSITIVE}"
         )
 
 
-def _check_size_prior(prior: Prior, observed: float) -> None:
-    if prior.distribution not in suitable_for("size"):
+def check_size_prior(key: str, prior: Prior, observed: float) -> None:
+    if (row := DISTRIBUTIONS[prior.distribution]).scipy is None or row.on_probability:
         raise DataError(
-            f"{prior} cannot be the prior on N. Use LogNormal, Gamma, Uniform or LogUniform."
+            f"{prior} cannot be the prior on {key}. Use LogNormal, Gamma, Uniform or LogUniform."
         )
-    if dict(prior.parameters).get("upper", observed) < observed:
+    if prior._support[1] < observed:
         raise DataError(
-            f"The prior on N, {prior}, rules out the {observed:,.0f} units already observed. "
+            f"The prior on {key}, {prior}, rules out the {observed:,.0f} units already observed. "
             "Raise its upper bound."
         )

@@ -25,7 +25,14 @@ from bayescr.priors import Prior
 from bayescr.spec.coefficients import Coefficient
 from bayescr.spec.grouping import Grouping, keys_of
 from bayescr.spec.hooks import Advice, Engine, Rebuild, Task
-from bayescr.spec.priors import DEPENDENCE, PriorsInForce, as_given, without_removed
+from bayescr.spec.priors import (
+    DEPENDENCE,
+    PriorsInForce,
+    as_given,
+    check_size_prior,
+    size_key,
+    without_removed,
+)
 from bayescr.spec.structure import AreaSample, Incomplete, PooledTerm, Traits
 
 
@@ -69,14 +76,52 @@ class Specification:
         """The same model under other priors, which are checked at once."""
         given = as_given(priors)
         changed = replace(self, priors=without_removed(given))
-        if self.data.has_ranges and "N" in changed.priors:
+        if self.data.has_ranges and changed.size_keys:
             raise DataError(
                 "A prior on N needs the number observed, and some counts are known only as ranges. "
                 "Leave it out, or state what you know in priors on the lists or on 'dependence'."
             )
         if given:
-            _ = changed._resolved(given).on_coefficients.numbers
+            in_force = changed._resolved(given)
+            for at, prior in in_force.on_strata.items():
+                key = size_key(in_force.strata[at])
+                check_size_prior(key, prior, self.observed_by_stratum[at])
+            if changed.graph_keys:
+                in_force = changed.simplified.in_force
+            _ = in_force.on_coefficients.numbers
         return changed
+
+    @property
+    def observed_by_stratum(self) -> Floats:
+        return np.bincount(self.likelihood.stratum, self.likelihood.weights)
+
+    @property
+    def size_keys(self) -> list[str]:
+        """Those of the priors on N, or on strata's sizes."""
+        if "N" in self.priors or not any(str(key).startswith("N[") for key in self.priors):
+            return ["N"] * ("N" in self.priors)
+        return [size_key(self.in_force.strata[at]) for at in self.in_force.on_strata]
+
+    @property
+    def graph_keys(self) -> list[str]:
+        """Those of the priors that only the PyMC model holds: on strata, or with hyperpriors."""
+        nested = [key for key, prior in self.priors.items() if prior._hyperpriors]
+        return [key for key in self.size_keys if key != "N"] + nested
+
+    @property
+    def simplified(self) -> Self:
+        """A model near this one without such priors, for starts and checks. Never for a result."""
+        if not (keys := self.graph_keys):
+            return self
+        kept = {k: x._typical for k, x in self.priors.items() if k not in keys or x._hyperpriors}
+        return replace(self, priors=kept)
+
+    def refuse_graph_priors(self, purpose: str, advice: str = "Use sample()") -> None:
+        if keys := self.graph_keys:
+            raise DataError(
+                f"{purpose} cannot take a prior on a stratum's size, or one whose parameter has a "
+                f"prior, as {listing(keys)} has here. {advice}."
+            )
 
     @cached_property
     def in_force(self) -> PriorsInForce:
@@ -89,6 +134,7 @@ class Specification:
             self.data.observed_bounds[0],
             self.prior_covariance,
             has_size=not self.likelihood.is_weighted,
+            strata=self.data.stratum_labels if self.data.strata else (),
         )
 
     @property

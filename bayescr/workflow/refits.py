@@ -40,7 +40,7 @@ def fitted(result: object, purpose: str) -> PointFit | Posterior:
 def rescalable(source: object, purpose: str) -> PointFit | Posterior:
     """The result, if its N can be rescaled without fitting again."""
     result = fitted(source, purpose)
-    if "N" in result.spec.priors and result.method not in ("ml", "em"):
+    if result.spec.size_keys and result.method not in ("ml", "em"):
         raise DataError(
             f"{purpose} cannot rescale a result that has a prior on N: the prior has drawn N "
             "towards itself, and would resist the change. Use a fit without that prior."

@@ -84,7 +84,6 @@ def test_a_lists_prior_is_on_its_coverage():
         (lambda: {"behavior": Prior("Normal")}, "does not"),
         (lambda: {"slope": Prior("Beta", alpha=1, beta=1)}, "for intercepts"),
         (lambda: {"t1": Prior("Uniform", lower=0, upper=1)}, "takes a Beta"),
-        (lambda: {"slope": Prior("LogUniform", lower=1, upper=2)}, "cannot be"),
         (lambda: {"slope": 0.5}, "not a prior"),
         (lambda: {"slope": pz.Poisson(3)}, "no 'Poisson' prior"),
         (lambda: {"slope": pz.Normal()}, "finite number"),

@@ -43,11 +43,11 @@ def disagreement(result: Result, target: Target, estimate: Estimate | None) -> l
     if ratio < (_LEAST_RATIO if outside else _ANY_RATIO):
         return []
     pulls = dict.fromkeys(given, 1.0)
-    if view is None and not spec.both_priors:
+    if view is None and not (spec.both_priors or spec.graph_keys):
         pulls = _pulls(spec, target, estimate, np.sign(size - total["estimate"]))
     chief = [name for name, pull in pulls.items() if pull >= max(pulls.values()) / 2]
     chief = chief or [max(pulls, key=lambda name: pulls[name])]
-    where = " (at ξ = 1)" * (result.on_ratio is not None and not spec.both_priors)
+    where = " (at ξ = 1)" * (result.on_ratio is not None and not spec.size_keys)
     return [
         Notice(
             "prior_conflict",
@@ -60,7 +60,7 @@ def disagreement(result: Result, target: Target, estimate: Estimate | None) -> l
 
 def _total(result: Result) -> Any:
     """At ξ = 1, since a prior on ξ is meant to move N; unless a prior on N has moved ξ."""
-    if result.on_ratio is not None and not result.spec.both_priors:
+    if result.on_ratio is not None and not result.spec.size_keys:
         result = result.at_ratio_one()
     return result.population_size(_LEVEL).iloc[-1]
 

@@ -129,7 +129,7 @@ def _in_batches(target: Target, view: DualView) -> tuple[Floats, Floats, Bools]:
     (one, tally), places = view.as_batch(), view.places
     point, information = np.empty(places.size), np.empty((len(places), 2, 2))
     stuck = np.empty(len(places), bool)
-    numbers = [x[at] for x in target.priors.numbers.values() for at in places.T]
+    numbers = [x[at] for x in target.priors.numbers.values() if x.ndim == 1 for at in places.T]
     kind = distinct(numbers, always=True)[1]
     for strata in np.split(np.argsort(kind), np.cumsum(np.bincount(kind))[:-1]):
         own = replace(target, likelihood=one, priors=target.priors.part(places[strata[0]]))

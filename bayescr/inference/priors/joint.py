@@ -6,8 +6,9 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import logit
 
-from bayescr.inference.priors import variables
+from bayescr.inference.priors import quantile_map, variables
 from bayescr.inference.priors.blocks import Block
 from bayescr.inference.priors.variables import NUMPY, Numbers, Variable
 from bayescr.likelihoods.arrays import Bools, Floats, Ints
@@ -22,6 +23,7 @@ class CoefficientPriors:
     multipliers: Sequence[float]
     blocks: Sequence[Block] = ()
     squared: Sequence[bool] = ()  # which of them the likelihood sees only the square of
+    keys: Sequence[str | None] = ()  # those under one key share any hyperparameters
 
     @cached_property
     def variables(self) -> list[Variable]:
@@ -32,7 +34,11 @@ class CoefficientPriors:
     @cached_property
     def numbers(self) -> dict[str, Floats]:
         """Every array that the density and θ are computed from."""
-        numbers = variables.numbers(self.variables)
+        return variables.numbers(self.variables) | self.block_numbers
+
+    @cached_property
+    def block_numbers(self) -> dict[str, Floats]:
+        numbers: dict[str, Floats] = {}
         for block in self.blocks:
             numbers |= block.numbers(len(self.priors))
         return numbers
@@ -40,7 +46,8 @@ class CoefficientPriors:
     @cached_property
     def is_linear(self) -> bool:
         """Whether θ is a linear function of the point."""
-        return bool(self.numbers["slope"].all()) and all(block.is_linear for block in self.blocks)
+        plain = variables.TABLE not in self.numbers and bool(self.numbers["slope"].all())
+        return plain and all(block.is_linear for block in self.blocks)
 
     def joined(self, values: Any, numbers: Numbers) -> Any:
         """θ from the variables' values, in NumPy or PyTensor."""
@@ -85,7 +92,25 @@ class CoefficientPriors:
         point = np.where(plain, theta / np.where(plain, slope, 1), self.numbers["centre"])
         grown = (growth := self.numbers["growth"]) * theta > 0
         point[grown] = np.log(theta[grown] / growth[grown])
+        if variables.TABLE in self.numbers:
+            for at, variable in enumerate(self.variables):
+                if variable.is_mapped:
+                    point[at] = quantile_map.scores(variable.prior, point[at]).clip(-2, 2)
         return point
+
+    def point_at(self, theta: Floats) -> Floats:
+        """`start`, but exact for bounded and mapped variables too."""
+        point, n = self.start(theta), self.numbers
+        for block in self.blocks[::-1]:
+            theta = block.start(theta)
+        with np.errstate(all="ignore"):
+            past = theta - n["shift"]
+            forms = past / n["slope"], np.log(past / n["growth"]), logit(past / n["width"])
+        exact = np.select([n[name] != 0 for name in ("slope", "growth", "width")], forms)
+        for at, variable in enumerate(self.variables):
+            if variable.is_mapped:
+                exact[at] = quantile_map.scores(variable.prior, exact[at])
+        return np.where(np.isfinite(exact), exact, point)
 
     def draw(self, size: int, rng: np.random.Generator) -> Floats:
         """Draws of θ."""
@@ -97,7 +122,7 @@ class CoefficientPriors:
         assert not self.blocks
         lists: Any = self.priors, self.multipliers, self.squared
         priors, multipliers, squared = ([x[i] for i in at] if len(x) else [] for x in lists)
-        return replace(self, priors=priors, multipliers=multipliers, squared=squared)
+        return replace(self, priors=priors, multipliers=multipliers, squared=squared, keys=())
 
     def widened(self, factors: Sequence[float]) -> Self:
         return replace(self, multipliers=list(np.multiply(self.multipliers, factors)))

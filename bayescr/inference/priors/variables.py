@@ -15,15 +15,22 @@ from scipy.special import expit, logit
 
 from bayescr.distributions import DISTRIBUTIONS, Kernel
 from bayescr.errors import DataError
+from bayescr.inference.priors import quantile_map
 from bayescr.likelihoods.arrays import Floats
 from bayescr.priors import Prior
 
 type Numbers = Mapping[str, Any]
 
 NUMPY = SimpleNamespace(
-    exp=np.exp, log1p=np.log1p, sigmoid=expit, softplus=lambda z: np.logaddexp(0, z)
+    clip=np.clip,
+    floor=np.floor,
+    exp=np.exp,
+    log1p=np.log1p,
+    sigmoid=expit,
+    softplus=lambda z: np.logaddexp(0, z),
 )
 _TAIL = 1e-12  # keeps a drawn probability's logit finite
+TABLE = "quantile_pieces"  # the one array without an entry for each variable
 _MANY = 1000  # numbers
 
 
@@ -39,11 +46,15 @@ class Variable(NamedTuple):
     def on_probability(self) -> bool:
         return DISTRIBUTIONS[self.prior.distribution].on_probability
 
+    @property
+    def is_mapped(self) -> bool:
+        """Whether its u is a normal score, for want of a kernel."""
+        return DISTRIBUTIONS[self.prior.distribution].kernel is None
+
     def kernel(self) -> Kernel:
+        self.prior._require_numbers()
         if (make := DISTRIBUTIONS[self.prior.distribution].kernel) is None:
-            raise DataError(
-                f"{self.prior} cannot be the prior of this coefficient. Choose another."
-            )
+            return _mapped_kernel(self.prior)
         kernel = make(*dict(self.prior.parameters).values())
         return kernel.root() if self.root else kernel
 
@@ -64,11 +75,20 @@ def _frozen(prior: Prior) -> Any:
     return prior.to_scipy()
 
 
+_mapped_kernel = lru_cache(16)(quantile_map.kernel)
+
+
 def numbers(variables: Sequence[Variable]) -> dict[str, Floats]:
     kernels = np.array([variable.kernel() for variable in variables], float)
     n = dict(zip(Kernel._fields, kernels.T.copy(), strict=True))
     for name in ("shift", "slope", "growth", "width"):
         n[name] *= [variable.multiplier for variable in variables]
+    if any(variable.is_mapped for variable in variables):
+        priors = [x.prior if x.is_mapped else None for x in variables]
+        place = {prior: at for at, prior in enumerate(dict.fromkeys(priors))}
+        tables = np.array([quantile_map.pieces(prior) for prior in place])
+        n[TABLE] = tables.reshape(-1, 4)
+        n["first_piece"] = np.array([place[prior] * tables.shape[1] for prior in priors], float)
     # Exponents are zeroed where their term is absent, so that it cannot overflow.
     return n | {f"has_{name}": (n[name] != 0).astype(float) for name in ("gamma", "growth")}
 
@@ -85,14 +105,20 @@ def _term(weight: Any, function: Callable[[Any], Any], u: Any) -> Any:
 
 
 def values(u: Any, n: Numbers, xp: Any) -> Any:
+    if TABLE in n:
+        u = quantile_map.mapped(u, n[TABLE], n["first_piece"], xp)
     grown = _term(n["growth"], xp.exp, u * n["has_growth"])
     return n["shift"] + n["slope"] * u + grown + _term(n["width"], xp.sigmoid, u)
 
 
 def slopes(u: Floats, n: Numbers) -> Floats:
     """The derivative of each of `values`."""
-    share = expit(u)
-    return n["slope"] + n["growth"] * np.exp(u * n["has_growth"]) + n["width"] * share * (1 - share)
+    inner: Any = 1
+    if TABLE in n:
+        inner = quantile_map.slopes(u, n[TABLE], n["first_piece"])
+        u = quantile_map.mapped(u, n[TABLE], n["first_piece"], np)
+    share, grown = expit(u), n["growth"] * np.exp(u * n["has_growth"])
+    return inner * (n["slope"] + grown + n["width"] * share * (1 - share))
 
 
 def log_density(u: Any, n: Numbers, xp: Any) -> Any:

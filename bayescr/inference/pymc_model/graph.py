@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from bayescr.inference.pymc_model.prior_nodes import RATIO, add_coefficients, add_ratio
+from bayescr.inference.pymc_model.stratum_priors import StratumPriors
 from bayescr.inference.pymc_model.table_totals import TOTAL, add_table, table_of
 from bayescr.inference.size.prior import SizePrior
 from bayescr.inference.target import Target
@@ -33,6 +34,7 @@ class Description(NamedTuple):
     on_ratio: Prior | None
     lists: Sequence[str]
     pooled: Mapping[str, Labels]
+    on_strata: StratumPriors | None = None
 
 
 def build(target: Target, about: Description) -> Any:
@@ -76,6 +78,8 @@ def add_variables(model: Any, target: Target, about: Description) -> None:
             likelihood.weights * odds
         )
     pm.Deterministic("expected_missed", missed, dims="stratum")
+    if about.on_strata is not None:
+        about.on_strata.add(model, missed, ratio, (likelihood, odds) if table is None else None)
     if not about.hides_ratio:
         pm.Deterministic("expected_N", observed + ratio * missed.sum())
     pm.Deterministic(LOG_LIKELIHOOD, value)

@@ -50,6 +50,11 @@ class Factor(NamedTuple):
             z = _carried(links, (z * np.sqrt(1 - links**2)).T).T
         return z[:, self.level]
 
+    def root(self) -> Floats:
+        """(groups, levels): gives the groups' z from independent standard normals."""
+        links = self.links(np.arange(self.n_levels))
+        return _carried(links, np.diag(np.sqrt(1 - links**2)))[self.level]
+
     def related(self, values: Floats) -> Floats:
         """R times the groups' values, for the correlations R of their z."""
         links, sums = self.links(np.arange(self.n_levels)), np.bincount(self.level, values)
@@ -116,6 +121,7 @@ class Departures:
     prior: Prior  # of κ
     factors: tuple[Factor, ...]
     seed: int = 0  # with a column's name it fixes that column's z, so that calls agree
+    within: Ints | None = None  # (groups,): those that share a number keep their sum, in draws
 
     def multipliers(self, missed: Any) -> Floats:
         """(draws, groups): what these numbers missed are multiplied by."""
@@ -125,19 +131,29 @@ class Departures:
         for part in blocks(len(missed), missed.shape[1], budget=4 * BLOCK):
             own = missed[part]
             z = sum(factor.draw(len(own), rng) for factor, rng in streams)
-            found[part] = _keeping_total(kappa[part] * z, own)
+            logs = kappa[part] * z
+            for at in self._sets:
+                found[part, at] = _keeping_total(logs[:, at], own[:, at])
         return found
+
+    @cached_property
+    def _sets(self) -> list[Any]:
+        if self.within is None:
+            return [slice(None)]
+        return [np.flatnonzero(self.within == x) for x in np.unique(self.within)]
 
     def moves(self, missed: Any) -> Any:
         """(draws, groups): the whole units that each group gains, by systematic rounding."""
         gains = self.multipliers(missed)
         gains *= missed
-        np.cumsum(gains, axis=1, out=gains)
-        gains += stream(self.seed, "rounding of departures").random((len(missed), 1))
-        total = missed.sum(axis=1, keepdims=True).astype(np.int64)
-        edges = np.minimum(gains.astype(np.int64), total)
-        edges[:, -1:] = total
-        return np.diff(edges, axis=1, prepend=0) - missed.astype(np.int64, copy=False)
+        offset = stream(self.seed, "rounding of departures").random((len(missed), 1))
+        moved = -missed.astype(np.int64)
+        for at in self._sets:
+            total = missed[:, at].sum(axis=1, keepdims=True).astype(np.int64)
+            edges = np.minimum((gains[:, at].cumsum(axis=1) + offset).astype(np.int64), total)
+            edges[:, -1:] = total
+            moved[:, at] += np.diff(edges, axis=1, prepend=0)
+        return moved
 
     @cached_property
     def _kappa(self) -> float:

@@ -18,6 +18,7 @@ def from_priors(spec: Specification, draws: int, seed: int) -> dict[str, Any]:
     """
     spec.check_task("prior_check", "Drawing from the prior")
     spec.check_task("simulate", "Drawing from the prior")
+    spec.refuse_graph_priors("Drawing from the prior", "Draw from the model without it")
     if spec.data.has_ranges:
         raise DataError("Drawing from the prior needs exact counts, and some are ranges.")
     rng, likelihood = stream(seed, "prior predictive"), spec.likelihood

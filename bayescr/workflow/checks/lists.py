@@ -136,7 +136,7 @@ def known_size_check(
         return _scored({k: known_size_check(x, **sampler) for k, x in model.items()}, level)
     spec = _divisible(model, "known_size_check")
     refit = Refit.like(model, method, level, random_seed, sampler)
-    priors = {key: prior for key, prior in spec.priors.items() if key != "N"}
+    priors = {key: prior for key, prior in spec.priors.items() if key not in spec.size_keys}
     spec = spec.with_priors(priors if refit.uses_priors else None)
     data, known, variants = spec.as_recorded, [], {}
     for name, on in zip(data.lists, data.on_list.T, strict=True):

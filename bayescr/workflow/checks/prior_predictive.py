@@ -115,6 +115,7 @@ def prior_predictive(
     """
     spec = specification(model, "prior_predictive")
     spec.check_task("prior_check", "prior_predictive")
+    spec.refuse_graph_priors("prior_predictive", "Check the other priors without it")
     check_count("draws", draws)
     seed, on_size = seed_of(random_seed), spec.in_force.on_size
     if on_size is None and (spec.data.counts % 1).any():

@@ -141,6 +141,11 @@ def departing(results: Sequence[Any]) -> Departing | None:
         raise DataError(f"These fits have different priors on {DEPARTURES}. Give them all one.")
     if each[0] is None:
         return None
+    if len({x.settled for x in each}) > 1:
+        raise DataError(
+            "Only some of these fits have a prior on a stratum's size, so their strata cannot "
+            f"depart from ξ together. Give them priors={{'{DEPARTURES}': None}}."
+        )
     return each[0]._replace(ordered=tuple(dict.fromkeys(x for own in each for x in own.ordered)))
 
 

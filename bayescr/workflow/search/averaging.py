@@ -114,6 +114,7 @@ def _other_scales(scales: Sequence[float]) -> list[float]:
 
 def _check_priors(candidates: Candidates) -> None:
     space = candidates.space
+    space.spec.refuse_graph_priors("Averaging", "Leave it out, or sample() one model")
     if (space.spec.data.count_bounds[0] % 1).any():
         raise DataError("Fractional counts have point fits only. Use .table, or whole counts.")
     if flat := [key for key, prior in space.spec.priors.items() if prior.distribution == "Flat"]:
