@@ -30,5 +30,5 @@ def evaluate(model, points):
         name: (("chain", "draw", *model.named_vars_to_dims.get(name, ())), value[None])
         for name, value in found.items()
     }
-    coords = {name: list(model.coords[name]) for name in ("coefficient", "stratum")}
+    coords = {dim: list(model.coords[dim]) for dims, _ in variables.values() for dim in dims[2:]}
     return logp, xr.Dataset(variables, coords)

@@ -271,16 +271,26 @@ class Model:
         settings = Settings(method, draws, chains, seed_of(random_seed), nuts)
         return engine_of(self.spec).sample(self.spec, settings)
 
-    def to_pymc(self) -> Any:
+    def to_pymc(self, name: str | None = None, model: Any = None, *, store: bool = False) -> Any:
         """The posterior as a plain `pm.Model`, to extend and sample yourself.
 
         Its `expected_N` is not N: pass the draws to `summarize`, which adds the missed units.
 
+        Parameters
+        ----------
+        name : str, optional
+            A prefix for every variable and dimension: "north" gives "north::expected_N".
+        model : pymc.Model, optional
+            Your own model, to which they are added. It may hold other populations.
+        store : bool, default False
+            Whether `pm.sample` stores the nodes that have a value for each row of the data, such
+            as `capture_probability`. Either way they can be used by name.
+
         Returns
         -------
         pymc.Model
-            It has a variable for each group of priors, and `coefficients`, `expected_missed` and
-            `expected_N`, with labelled dimensions.
+            Yours, if you gave one. It has a variable for each group of priors, and `coefficients`,
+            `expected_missed` and `expected_N`, with labelled dimensions.
 
         Notes
         -----
@@ -298,10 +308,19 @@ class Model:
         >>> model.observed_RVs, model.coords["cell"]
         ([counts], ('first', 'second', 'first & second'))
         """
-        return engine_of(self.spec).to_pymc(self.spec)
+        if name is None and model is None and not store:
+            return engine_of(self.spec).to_pymc(self.spec)
+        model, part = pymc_bridge.part_of(model, name)
+        engine_of(self.spec).to_pymc(self.spec, part, store)
+        return model
 
     def summarize(
-        self, idata: Any, *, dependence: str | None = None, random_seed: int | None = None
+        self,
+        idata: Any,
+        name: str | None = None,
+        *,
+        dependence: str | None = None,
+        random_seed: int | None = None,
     ) -> Posterior:
         """The `Posterior` for draws that you sampled from `to_pymc()`.
 
@@ -310,6 +329,8 @@ class Model:
         idata : xarray.DataTree
             What `pm.sample` returned, with all the model's variables. Draws that were made from
             other data are refused.
+        name : str, optional
+            The one that `to_pymc` was given, after any name of your `pm.Model`: "study::north".
         dependence : str, optional
             The name of a positive variable that you added, by which the number missed is to be
             multiplied. It cannot be combined with a prior on N.
@@ -320,9 +341,10 @@ class Model:
         -------
         Posterior
             The result that `sample` would give, with whatever your own terms did to the draws.
-            If they added evidence, the sensitivity analyses that rescale N refuse it.
+            If they added evidence, the sensitivity analyses that rescale N refuse it. Its `idata`
+            keeps your variables and those of any other population, also once it is saved.
         """
-        return pymc_bridge.from_draws(self.spec, idata, dependence, random_seed)
+        return pymc_bridge.from_draws(self.spec, idata, dependence, random_seed, name)
 
     def simulate(
         self,

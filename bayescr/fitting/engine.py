@@ -83,9 +83,9 @@ class StandardEngine:
         chains, seed = settings.chains, settings.seed
         return assemble(spec, run.target, run.drawn, run.thetas, log_prior, chains, seed, run.said)
 
-    def to_pymc(self, spec: Specification) -> Any:
+    def to_pymc(self, spec: Specification, model: Any = None, store: bool = False) -> Any:
         spec.check_task("pymc", "A PyMC model")
-        return pymc_bridge.pymc_model(spec)
+        return pymc_bridge.pymc_model(spec, model, store)
 
 
 def engine_of(spec: Specification) -> Engine:

@@ -40,12 +40,12 @@ class ExtendedEngine:
     def fit(self, spec: Specification, method: str, *, test_fit: bool = True) -> NoReturn:
         self.check_method(spec, method)
 
-    def to_pymc(self, spec: Specification) -> Any:
+    def to_pymc(self, spec: Specification, model: Any = None, store: bool = False) -> Any:
         """With a node for the log density of the observations and potentials that were added."""
         import pymc as pm
 
         spec.check_task("pymc", "Sampling")
-        with self.base.to_pymc(spec) as graph:
+        with self.base.to_pymc(spec, model, store) as graph:
             ours = {*graph.observed_RVs, *graph.potentials}
             for function in self.functions or ():
                 function(graph)

@@ -1,5 +1,6 @@
 """Handing a model to PyMC, and taking back the draws that the user made from it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -7,12 +8,14 @@ import numpy as np
 
 from bayescr import caches
 from bayescr.errors import DataError
+from bayescr.fitting import pymc_names
 from bayescr.fitting.advice.standard import advice_of
 from bayescr.fitting.assembly import allows_for_segments, assemble
 from bayescr.fitting.sampling import posterior_and_start
 from bayescr.inference.pymc_model import graph as plain_model
 from bayescr.inference.pymc_model.added_terms import evidence_in
 from bayescr.inference.pymc_model.prior_nodes import RATIO, hyperparameter_names
+from bayescr.inference.pymc_model.quantities import DataRows, Variances, has_chances
 from bayescr.inference.pymc_model.stratum_priors import MEAN, RATE, StratumPriors
 from bayescr.inference.pymc_model.table_totals import TOTAL, table_of
 from bayescr.inference.sampling.draws import Draws
@@ -25,11 +28,13 @@ from bayescr.likelihoods.base import Evaluation
 from bayescr.likelihoods.rows import all_profiles
 from bayescr.notices import Notice, announce, warn
 from bayescr.results.posterior import Posterior
+from bayescr.results.views.tables import gamma_matrices
 from bayescr.spec.grouping import Departing
 from bayescr.spec.specification import Specification
 
 
-def pymc_model(spec: Specification) -> Any:
+def pymc_model(spec: Specification, model: Any = None, store: bool = False) -> Any:
+    """The variables go into `model`, under its prefix, if it is given."""
     caches.for_pytensor()
     about = plain_model.Description(
         names=spec.names,
@@ -37,16 +42,18 @@ def pymc_model(spec: Specification) -> Any:
         to_user=dense(spec.to_user),
         strata=spec.stratum_names,
         cells=_cell_names(spec),
-        observed=spec.data.observed_bounds[0],
         hides_ratio=_hides_ratio(spec),
         on_size=spec.in_force.on_size,
         on_ratio=spec.on_ratio,
         lists=(spec.grouped and spec.grouped[0].acts_on) or spec.data.lists,
         pooled={term.name: (term.labels, term.interactions) for term in spec.pooled},
+        axes=_axes(spec),
+        rows=_data_rows(spec, store),
+        variances=_variances(spec),
         on_strata=_on_strata(spec),
     )
     target = posterior_and_start(spec.simplified)[0]
-    return plain_model.build(replace(target, priors=spec.in_force.on_coefficients), about)
+    return plain_model.build(replace(target, priors=spec.in_force.on_coefficients), about, model)
 
 
 def _on_strata(spec: Specification) -> StratumPriors | None:
@@ -56,6 +63,43 @@ def _on_strata(spec: Specification) -> StratumPriors | None:
     departures = prior and Departing(prior, spec.ordered_columns).among(keys)
     factors = departures.factors if departures else ()
     return StratumPriors(priors, spec.observed_by_stratum, prior, factors)
+
+
+def part_of(model: Any, name: str | None) -> tuple[Any, Any]:
+    """The user's PyMC model or a new one, and the part of it whose variables have this prefix."""
+    caches.for_pytensor()
+    import pymc as pm
+
+    model = pm.Model(model=None) if model is None else model
+    if not isinstance(model, pm.Model):
+        raise DataError(f"model= takes a pm.Model, and this is a {type(model).__name__}.")
+    return model, pm.Model(name, model=model) if pymc_names.prefix_of(name) else model
+
+
+def _axes(spec: Specification) -> dict[str, tuple[str, Sequence[str]]]:
+    axes = {"coefficient": ("coefficient", spec.names), "predictor": ("list", spec.data.lists)}
+    if spec.likelihood.unpooled.table is not None:
+        profiles = spec.profile_names(all_profiles(len(spec.data.lists)))
+        axes["pattern"] = "stratum", spec.stratum_names
+        axes["capture_profile"] = "capture_profile", profiles
+    return axes
+
+
+def _data_rows(spec: Specification, store: bool) -> DataRows | None:
+    area, index = spec.area, spec.data.frame.index
+    if not has_chances(spec.likelihood):
+        return None
+    labels = index.tolist() if index.is_unique and index.nlevels == 1 else range(len(index))
+    position = None if area is None else spec.data.lists.index(area.name)
+    return DataRows(labels, spec.row_of, spec.data.lists, position, spec.is_conditional, store)
+
+
+def _variances(spec: Specification) -> Variances | None:
+    if spec.traits is None:
+        return None
+    (matrices,) = gamma_matrices(spec, np.arange(len(spec.names), dtype=float)[None])
+    places = np.nan_to_num(matrices.diagonal(0, 1, 2), nan=-1).astype(int)
+    return Variances(spec.traits.names, places if spec.traits.by_stratum else places[0])
 
 
 def _cell_names(spec: Specification) -> list[str]:
@@ -73,21 +117,26 @@ def _hides_ratio(spec: Specification) -> bool:
 
 
 def from_draws(
-    spec: Specification, idata: Any, dependence: str | None, random_seed: int | None
+    spec: Specification,
+    idata: Any,
+    dependence: str | None,
+    random_seed: int | None,
+    name: str | None = None,
 ) -> Posterior:
     """The posterior for draws of the model that `pymc_model` built."""
     spec.check_task("pymc", "summarize()")
-    draws: Any = getattr(idata, "posterior", {})
+    whole, idata = idata, pymc_names.own_draws(idata, name, dependence)
+    draws, dependence = idata.posterior, idata.dependence
     effects = [plain_model.effect_names(term.name)[0] for term in spec.pooled]
     own = RATIO if spec.on_ratio and not spec.both_priors else None
     sized = (RATE, MEAN) if (on_strata := _on_strata(spec)) else ()
-    for name in filter(None, ["coefficients", dependence, own, *effects, *sized]):
-        if name not in draws:
-            raise DataError(f"The draws have no '{name}'. Pass what pm.sample gave for to_pymc().")
+    for key in filter(None, ["coefficients", dependence, own, *effects, *sized]):
+        if key not in draws:
+            raise DataError(f"The draws have no '{key}'. Pass what pm.sample gave for to_pymc().")
     if list(draws["coefficient"].to_numpy()) != spec.names:
         raise DataError("These draws have other coefficients. Use the model that they came from.")
     thetas = spec.from_user(_flat(draws["coefficients"]).T).T
-    thetas = np.hstack([thetas, *(_flat(draws[name]) for name in effects)])
+    thetas = np.hstack([thetas, *(_flat(draws[key]) for key in effects)])
     if thetas.shape[1] != spec.likelihood.n_parameters:
         raise DataError("These draws have other groups. Use the model that they came from.")
     ratio = None
@@ -107,10 +156,12 @@ def from_draws(
             "summarize() on the model whose to_pymc() you sampled."
         )
     hyperparameters = (x for x in hyperparameter_names(spec.priors) if x in draws)
-    statistics = {name: _flat(draws[name]).ravel() for name in hyperparameters}
-    if "diverging" in getattr(idata, "sample_stats", {}):
+    statistics = {key: _flat(draws[key]).ravel() for key in hyperparameters}
+    if "diverging" in idata.sample_stats:
         statistics["diverging"] = idata.sample_stats["diverging"].to_numpy().ravel()
     seed, units, said = seed_of(random_seed), None, tuple[Notice, ...]()
+    if name is not None:  # populations that are given one seed must not share their noise
+        seed = seed_of(stream(seed, name))
     has_totals = table_of(spec.likelihood) is not None
     if on_strata is not None:
         common, rng = np.ones(len(thetas)) if ratio is None else ratio, stream(seed, "missed")
@@ -131,8 +182,9 @@ def from_draws(
     said += announce(advice_of(spec).before_sampling(spec.simplified, target)[1])
     drawn, chains = Draws(thetas, found, "external", statistics), draws.sizes["chain"]
     result = assemble(spec, target, drawn, thetas, thetas[:, :0], chains, seed, said, ratio, units)
-    evidence = evidence_in(idata, lambda: pymc_model(spec), dependence not in (None, own))
-    return replace(result, _evidence=evidence)
+    plain = pymc_model(spec)
+    evidence = evidence_in(idata, plain, dependence not in (None, own))
+    return replace(result, _evidence=evidence, _kept=pymc_names.other_variables(whole, name, plain))
 
 
 def _flat(variable: Any) -> Floats:
@@ -169,7 +221,7 @@ def _same_data(spec: Specification, idata: Any, found: Evaluation) -> bool:
     draws, table = idata.posterior, table_of(spec.likelihood)
     if "stratum" in draws.coords and list(draws["stratum"].to_numpy()) != list(spec.stratum_names):
         return False
-    if table is not None and "counts" in getattr(idata, "observed_data", {}):
+    if table is not None and "counts" in idata.observed_data:
         counts = table.counts[table.observable]
         if not np.array_equal(idata.observed_data["counts"], counts):
             return False

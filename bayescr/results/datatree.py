@@ -41,7 +41,7 @@ def to_datatree(
     are included up to 50 million numbers. They are computed when first read. `prior` holds draws
     from the priors.
     """
-    groups = {"posterior": _draws(posterior)}
+    groups = {"posterior": _with_kept(_draws(posterior), posterior._kept)}
     if prior is not None:
         # Under a prior on N the number observed is drawn too, which expected_N takes as known.
         groups["prior"] = _draws(prior).drop_vars(["expected_N"] * ("N" in prior.spec.priors))
@@ -115,6 +115,15 @@ def _draws(posterior: Drawn) -> xr.Dataset:
     if not posterior.spec.data.strata:
         return draws
     return draws.assign(by_chain(posterior, by_stratum, stratum=posterior.spec.stratum_names))
+
+
+def _with_kept(draws: xr.Dataset, kept: xr.Dataset | None) -> xr.Dataset:
+    """With the user's variables. A name that we use for something else becomes "your_..."."""
+    if kept is None:
+        return draws
+    names = {*kept.variables, *kept.dims} - {"chain", "draw"}
+    taken = [x for x in names if x in draws and not (x in draws.dims and draws[x].equals(kept[x]))]
+    return draws.assign(kept.rename({x: f"your_{x}" for x in taken}).copy(deep=True))
 
 
 def _by_unit(posterior: Drawn) -> dict[str, xr.Dataset]:

@@ -63,6 +63,8 @@ class Posterior(Result):
     excess: Any = field(default=None, kw_only=True)
     # Whether terms of the user's own have moved the draws.
     _evidence: Evidence = field(default="none", kw_only=True)
+    # Their variables: a dataset by chain and draw, in the order of `theta`.
+    _kept: Any = field(default=None, kw_only=True)
     _keeps_sd: bool = field(default=False, kw_only=True)  # as se, if saved before format 3
 
     @property

@@ -43,7 +43,8 @@ class Engine(Protocol):
     def sample(self, spec: Any, settings: Any) -> Any:
         """A `Posterior`."""
 
-    def to_pymc(self, spec: Any) -> Any: ...
+    def to_pymc(self, spec: Any, model: Any = None, store: bool = False) -> Any:
+        """A `pm.Model`: `model`, if that is given, with the variables under its prefix."""
 
     def refusal(self, task: Task) -> str | None:
         """Why the task cannot be done, in words that follow its name; or None if it can."""

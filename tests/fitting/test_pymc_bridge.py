@@ -160,7 +160,9 @@ def test_single_precision_gives_the_same_model(describe):
         draws = any_draws(model)
     xr.testing.assert_allclose(draws, any_draws(described.to_pymc()), rtol=1e-5, atol=1e-5)
     for variable in model.observed_RVs:
-        assert model.rvs_to_values[variable].data.sum() == described.data.observed
+        assert (
+            model.rvs_to_values[variable].eval(mode="FAST_COMPILE").sum() == described.data.observed
+        )
     with quietly():
         described.summarize(tree(draws))
 

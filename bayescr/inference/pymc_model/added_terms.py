@@ -1,6 +1,5 @@
 """Whether draws came from the PyMC model as it was handed over, or from one with further terms."""
 
-from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
@@ -13,10 +12,10 @@ _COMPARED = 20  # draws
 _DIVERGING = 0.02
 
 
-def evidence_in(idata: Any, build: Callable[[], Any], own_ratio: bool) -> Evidence:
+def evidence_in(idata: Any, model: Any, own_ratio: bool) -> Evidence:
     """Judged by the observed variables, and by the log density that the sampler recorded.
 
-    `build` gives the plain model. With `own_ratio` the user has modelled ξ, whose prior changes the
+    `model` is the plain one. With `own_ratio` the user has modelled ξ, whose prior changes the
     density without being evidence.
     """
     statistics = getattr(idata, "sample_stats", {})
@@ -25,7 +24,6 @@ def evidence_in(idata: Any, build: Callable[[], Any], own_ratio: bool) -> Eviden
     recorded = next((statistics[name] for name in ("lp", "logp") if name in statistics), None)
     if recorded is None or own_ratio:
         return "unknown"
-    model = build()
     if any(variable.name not in idata.posterior for variable in model.free_RVs):
         return "unknown"
     spaced = np.unique(np.linspace(0, recorded.size - 1, _COMPARED).astype(int))

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bayescr.inference.pymc_model.nodes import flat
+from bayescr.inference.pymc_model.nodes import dimension, flat
 from bayescr.inference.size.prior import LARGEST, SizePriorWeight
 from bayescr.inference.size.rate_prior import RatePrior
 from bayescr.likelihoods.arrays import Floats
@@ -32,7 +32,16 @@ def table_of(likelihood: Likelihood) -> TableView | None:
     return likelihood.unpooled.table if likelihood.ranges is None else None
 
 
-def add_table(table: TableView, shares: Any, odds: Any, ratio: Any, on_size: Prior | None) -> Any:
+def add_table(
+    model: Any,
+    table: TableView,
+    counts: Any,
+    observed: Any,
+    shares: Any,
+    odds: Any,
+    ratio: Any,
+    on_size: Prior | None,
+) -> Any:
     """Add the totals and the counts; return each stratum's mean number missed, before ξ."""
     import pymc as pm
     import pytensor
@@ -40,33 +49,34 @@ def add_table(table: TableView, shares: Any, odds: Any, ratio: Any, on_size: Pri
 
     from bayescr.inference.pymc_model.custom import custom
 
-    stratum, observed = np.nonzero(table.observable)[0], table.counts.sum(axis=1)
+    stratum, given = np.nonzero(table.observable)[0], table.counts.sum(axis=1)
+    by_stratum, by_cell = dimension(model, "stratum"), dimension(model, "cell")
 
     # A flat prior on the log of a stratum's observed mean is a flat prior on its intercept, and
     # makes the two independent in the posterior. It is measured from the count, in standard errors.
     def totals_at(shift: Any) -> Any:
-        return observed * pt.exp(shift / np.sqrt(observed))
+        return observed * pt.exp(shift / pt.sqrt(observed))
 
     if on_size is None:
-        shift = flat(TOTAL, "stratum", _NO_PRIOR_ON_N)
+        shift = flat(TOTAL, by_stratum, _NO_PRIOR_ON_N)
     else:
         # The prior is this variable's density, as a `pm.Potential` would be lost on forward draws.
-        factor = RatePrior(SizePriorWeight(on_size, observed.sum())).graph
+        factor = RatePrior(SizePriorWeight(on_size, given.sum())).graph
         shift = custom(
             TOTAL,
             ratio * odds,
             logp=lambda shift, odds: factor((totals_at(shift) * odds).sum()),
-            random=partial(_draw_shifts, on_size, observed),
+            random=partial(_draw_shifts, on_size, given),
             signature="(s)->(s)",
-            dims="stratum",
+            dims=by_stratum,
         )
         pm.Deterministic("prior_on_N", factor(ratio * (totals_at(shift) * odds).sum()))
-    totals, counts = totals_at(shift), table.counts[table.observable].astype(np.int64)
+    totals = totals_at(shift)
     means, missed = totals[stratum] * shares, totals * odds
     pm.Deterministic("table_total", totals.sum() + ratio * missed.sum())
     with pytensor.config.change_flags(floatX="float64"):  # or PyMC may narrow counts to 16 bits
         if on_size is None:
-            pm.Poisson("counts", means, observed=counts, dims="cell")
+            pm.Poisson("counts", means, observed=counts, dims=by_cell)
         else:
             custom(
                 "counts",
@@ -77,7 +87,7 @@ def add_table(table: TableView, shares: Any, odds: Any, ratio: Any, on_size: Pri
                 signature="(c),()->(c)",
                 dtype="int64",
                 observed=counts,
-                dims="cell",
+                dims=by_cell,
             )
     return missed
 
