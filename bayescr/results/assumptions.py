@@ -23,9 +23,10 @@ def assumption(spec: Specification, prior: Prior | None, also_moved_by: str | No
     low, high = quantiles(prior, [0.025, 0.975])
     heard = f", before {also_moved_by} has its say" if also_moved_by else ""
     groups = "may differ between groups" if spec.on_departures else "is the same in every group"
+    ratio = f", ξ, {groups}" if spec.data.strata or spec.data.covariates else " is called ξ"
     return (
         f"The units on no list are between {low:.2g} and {high:.2g} times as many as the model "
-        f"expects, with a probability of 95%{heard}. That ratio, ξ, {groups}. "
+        f"expects, with a probability of 95%{heard}. That ratio{ratio}. "
         f"What the model expects rests on the following. {spec.assumption}"
     )
 
