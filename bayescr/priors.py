@@ -1,5 +1,6 @@
 """`Prior`: a named distribution and its parameters."""
 
+import functools
 import json
 import math
 from collections.abc import Callable, Mapping
@@ -198,6 +199,7 @@ class Prior:
         """
         return cls.from_dict(json.loads(text))
 
+    @functools.lru_cache(256)  # noqa: B019  (making one takes a millisecond, and a prior is small)
     def to_scipy(self) -> Any:
         """The same distribution from `scipy.stats`, for its density, quantiles and draws."""
         from scipy import stats
