@@ -105,7 +105,7 @@ class Reweighter:
     def _weighed(
         self, spec: Specification, sizes: _Sizes, log_ratios: Floats, of_size: Floats | None
     ) -> Reweighted:
-        within = np.full(sizes.place.shape, 1 / len(sizes.place))
+        within = np.broadcast_to(1 / len(sizes.place), sizes.place.shape)
         if of_size is not None:
             within = np.exp(of_size - of_size.max())[sizes.place]
             log_ratios = log_ratios + np.log(totals := within.sum(axis=0))
@@ -115,6 +115,10 @@ class Reweighter:
         weights, k = np.full(len(log_ratios), 1 / len(log_ratios)), -np.inf
         if np.ptp(log_ratios) > 1e-9:
             weights, k = smoothed_weights(log_ratios)
+        efficiency = min(self._own["ess"] / len(weights), 1)
+        least = max(diagnostics.LEAST_ESS, _LEAST_SHARE * self._own["ess"])
+        if not (k <= _LARGEST_K and efficiency / (weights @ weights) >= least):
+            return Reweighted(None, k)
         joint = within * weights
         chances = np.bincount(sizes.place.ravel(), joint.ravel(), len(sizes.values))
         reached = chances.cumsum()
@@ -128,11 +132,8 @@ class Reweighter:
             errors = (joint * (sizes.place <= place)).sum(axis=0) - weights * reached[place]
             if (variance := reached[place] * (1 - reached[place])) > 0 and errors.any():
                 effective.append(variance / (errors @ errors))
-        ess = min(effective) * min(self._own["ess"] / len(weights), 1)
-        is_enough = ess >= max(diagnostics.LEAST_ESS, _LEAST_SHARE * self._own["ess"])
-        if not (k <= _LARGEST_K and is_enough) or _meets_bound(
-            spec, sizes.values, chances, np.log(upper / lower)
-        ):
+        ess = efficiency * min(effective)
+        if ess < least or _meets_bound(spec, sizes.values, chances, np.log(upper / lower)):
             return Reweighted(None, k)
         spread = np.sqrt(chances @ (sizes.values - chances @ sizes.values) ** 2)
         row = {
@@ -174,10 +175,10 @@ class Reweighter:
         if new == old:
             return None
         observed, sizes = spec.data.observed, self._sizes(spec.on_ratio).values
-        ends = [(0, np.inf) if x is None else self._frozen(x).support() for x in (new, old)]
+        ends = [(0, np.inf) if x is None else _frozen(x).support() for x in (new, old)]
         _require_within(*np.maximum(ends, observed))
         after, before = (
-            -np.log(sizes) if x is None else self._frozen(x).logpdf(sizes) for x in (new, old)
+            -np.log(sizes) if x is None else _frozen(x).logpdf(sizes) for x in (new, old)
         )
         return after - before
 
@@ -187,7 +188,7 @@ class Reweighter:
             return 0
         if new is None or old is None:
             raise _OutOfReach
-        after, before = self._frozen(new), self._frozen(old)
+        after, before = _frozen(new), _frozen(old)
         _require_within(after.support(), before.support())
         return after.logpdf(self._posterior.ratio) - before.logpdf(self._posterior.ratio)
 
@@ -210,7 +211,7 @@ class Reweighter:
     def _support(self, variable: Variable) -> Floats:
         if variable.group is not None:  # a factor of a Wishart matrix, which θ does not hold
             raise _OutOfReach
-        ends = self._frozen(variable.prior).support()
+        ends = self._once(variable.prior, _frozen(variable.prior).support)
         if variable.on_probability:
             ends = np.log(ends) - np.log1p(-np.array(ends))
         return variable.multiplier * np.array(ends)
@@ -221,18 +222,19 @@ class Reweighter:
         def computed() -> Floats:
             values = self._posterior.theta[:, : len(self._spec.names)]
             column = values[:, at] if root is None else values @ np.linalg.inv(root)[:, at]
-            x, frozen = column / variable.multiplier, self._frozen(variable.prior)
+            x, frozen = column / variable.multiplier, _frozen(variable.prior)
             if variable.on_probability:
                 return frozen.logpdf(expit(x)) + log_expit(x) + log_expit(-x)
             return frozen.logpdf(x)
 
         return self._once((at, variable), computed)
 
-    def _frozen(self, prior: Prior) -> Any:
-        try:
-            return self._once(prior, prior.to_scipy)
-        except DataError:  # a flat prior, whose posterior only a fit shows to be proper
-            raise _OutOfReach from None
+
+def _frozen(prior: Prior) -> Any:
+    try:
+        return prior.to_scipy()
+    except DataError:  # a flat prior, whose posterior only a fit shows to be proper
+        raise _OutOfReach from None
 
 
 def _require_within(new: Any, old: Any) -> None:
