@@ -6,6 +6,7 @@ import warnings
 
 import numpy as np
 from common import show
+from scipy.stats import norm
 
 import bayescr as bcr
 from bayescr import Prior
@@ -41,22 +42,25 @@ def compare(model, name, grid, method):
 
     posterior(0)  # imports, and any compiling
     one, _ = processor_time(posterior, 5)
-    seconds, table = processor_time(study, 3)
+    seconds, table = processor_time(study, 5)
     show(f"{name}, {method}", f"{seconds:.2f} s", f"{one:.2f} s", seconds / one, "at most 10×")
     print(f"  {(table['method'] != 'reweighted').sum()} rows fitted")
 
     some = {key: axis[::3] for key, axis in grid.items()}
-    fits = [
-        bcr.prior_sensitivity(model, grid=some, method="importance", random_seed=x, reweight=False)
-        for x in (10, 11)
-    ]
-    for limit in ("lower", "estimate", "upper"):
-        ours, chance = (
-            np.sqrt(np.mean(np.log(x[limit] / fits[0][limit]).dropna() ** 2))
-            for x in (table, fits[1])
-        )
-        print(f"  {limit}: {ours:.1%} from 16 refits, which differ by {chance:.1%} between seeds")
-        assert ours < 4 * chance
+    fits = bcr.prior_sensitivity(
+        model, grid=some, method="importance", random_seed=10, reweight=False
+    )
+    table = table.loc[fits.index]
+    for limit, share in [("lower", 0.025), ("estimate", 0.5), ("upper", 0.975)]:
+        # The standard error of a quantile of log N, taken as normal on that side of its median.
+        side = "lower" if limit == "lower" else "upper"
+        spread = np.abs(np.log(fits[side] / fits["estimate"])) / norm.ppf(0.975)
+        variance = share * (1 - share) * (1 / table["ess"] + 1 / fits["ess"])
+        error = spread * np.sqrt(variance) / norm.pdf(norm.ppf(share))
+        gaps = np.log(table[limit] / fits[limit])
+        gap, expected = (np.sqrt(np.mean(x**2)) for x in (gaps, error))
+        print(f"  {limit}: {gap:.1%} from {len(fits)} refits; Monte Carlo error {expected:.1%}")
+        assert gap < 3 * expected
 
 
 if __name__ == "__main__":

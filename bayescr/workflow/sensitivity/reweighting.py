@@ -23,7 +23,7 @@ from bayescr.likelihoods.arrays import Floats, Ints
 from bayescr.priors import Prior
 from bayescr.results import diagnostics
 from bayescr.results.posterior import Posterior
-from bayescr.spec.priors import DEPARTURES, DEPENDENCE
+from bayescr.spec.priors import DEPARTURES
 from bayescr.spec.specification import Specification
 
 _PAIRINGS = 8
@@ -56,15 +56,9 @@ def can_reweight(spec: Specification) -> bool:
         all(getattr(engine, step, None) is getattr(StandardEngine, step) for step in steps)
         and spec.segments is None
         and not spec.data.has_ranges
-        and spec.priors.keys() <= {"N", DEPENDENCE, DEPARTURES, *in_force.keys}
-        and all(_is_plain(prior) for prior in {*spec.priors.values()})
+        and not spec.graph_keys
         and all(isinstance(x, Correlated | Wishart) for x in in_force.on_coefficients.blocks)
     )
-
-
-def _is_plain(prior: Prior) -> bool:
-    """A parameter that has a prior of its own ties together the coefficients that share it."""
-    return not any(isinstance(value, Prior) for _, value in prior.parameters)
 
 
 def described(posterior: Posterior, level: float) -> dict[str, Any]:

@@ -59,7 +59,8 @@ def combinations(axes: Axes) -> Variants:
 
 
 def in_words(key: str, prior: Prior | None) -> str:
-    return _WITHOUT.get(key, "default") if prior is None else str(prior)
+    kind = "N" if key.startswith("N[") else key
+    return _WITHOUT.get(kind, "default") if prior is None else str(prior)
 
 
 def _label(key: str, prior: Prior | None) -> str:

@@ -90,6 +90,21 @@ def test_a_prior_without_a_width_parameter_is_widened_too(key, prior, wider):
     )
 
 
+def test_truncated_nested_and_stratum_priors_are_widened():
+    def given(factor):
+        return {
+            "slope": Prior("Normal", sigma=Prior("Exponential", lam=1 / factor)),
+            "indicator": Prior("Normal", sigma=factor, lower=-1),
+            "N[north]": Prior("LogNormal", mu=5, sigma=0.3 * factor),
+        }
+
+    frame = units().frame.assign(area=lambda rows: np.resize(["north", "south"], len(rows)))
+    data = bcr.Captures(frame, units().lists, strata="area")
+    rows = variants.defaults(bcr.Logistic(data, "x + kind", priors=given(1)).spec)
+    for key, wider in given(2).items():
+        assert rows[f"{key}: twice as wide"].changes == {key: wider}
+
+
 @pytest.mark.parametrize("name", MODELS)
 def test_the_default_set_changes_every_prior_in_force(name):
     spec = MODELS[name]().spec

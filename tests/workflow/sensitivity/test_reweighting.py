@@ -38,6 +38,7 @@ def test_reweighted_rows_are_the_exact_posteriors():
         },
         {"dependence": Prior("LogStudentT", nu=4, mu=-0.5, sigma=0.3)},
         {"N": Prior.from_median(600, below=1000)},
+        {"darroch": Prior("Laplace", mu=0.4, b=0.3, upper=1)},
     ],
 )
 def test_reweighting_agrees_with_refitting(changes):
@@ -109,5 +110,7 @@ def test_too_few_draws_are_not_reused():
 def test_other_engines_are_refitted():
     data = bcr.datasets.load("diabetes")
     assert can_reweight(bcr.LogLinear(data).spec)
+    nested = {"intercept": Prior("Normal", sigma=Prior("HalfNormal"))}
+    assert not can_reweight(bcr.LogLinear(data, priors=nested).spec)
     assert not can_reweight(bcr.LatentClass(data).spec)
     assert not can_reweight(bcr.LogLinear(data).extend(lambda graph: None).spec)
