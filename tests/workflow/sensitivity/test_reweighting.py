@@ -41,6 +41,7 @@ def test_reweighted_rows_are_the_exact_posteriors():
         {"darroch": Prior("Laplace", mu=0.4, b=0.3, upper=1)},
     ],
 )
+@pytest.mark.slow
 def test_reweighting_agrees_with_refitting(changes):
     own = {
         "darroch": Prior("Normal", mu=0.4, sigma=0.4),
