@@ -8,7 +8,7 @@ from bayescr.errors import EstimationError, check_choice
 from bayescr.fitting import point, pooled, pymc_bridge, sampling, through_pymc
 from bayescr.fitting.advice.standard import advice_of
 from bayescr.fitting.assembly import assemble
-from bayescr.fitting.settings import NutsSettings, Settings
+from bayescr.fitting.settings import Settings
 from bayescr.inference.optimize.existence import NoEstimate
 from bayescr.notices import Notice
 from bayescr.results.point import PointFit
@@ -16,7 +16,6 @@ from bayescr.results.posterior import Posterior
 from bayescr.spec.hooks import Engine, Task
 from bayescr.spec.specification import Specification
 
-_ON_A_RIDGE = 0.99  # target_accept: a prior on a stratum ties ξ and the coefficients closely
 _WITHOUT_RATIO = Notice(
     "ratio_left_out",
     "With a prior on N, a mode leaves out ξ, so its interval may be too narrow.",
@@ -68,8 +67,6 @@ class StandardEngine:
         if self.refusal("pymc"):
             spec.refuse_graph_priors(spec.family, "Give its parameters as numbers")
         checked = settings._replace(method="nuts").checked(spec)
-        if spec.in_force.on_strata and checked.nuts.target_accept == NutsSettings().target_accept:
-            checked = checked._replace(nuts=checked.nuts._replace(target_accept=_ON_A_RIDGE))
         posterior = through_pymc.sample(spec, checked._replace(method=settings.method))
         advice, simpler = advice_of(spec), spec.simplified
         target = sampling.posterior_and_start(simpler)[0]
