@@ -1,5 +1,7 @@
 """What a PyMC user sees of `to_pymc()`: its picture, its printed priors and its named nodes."""
 
+import warnings
+
 import numpy as np
 import pymc as pm
 import pytest
@@ -25,7 +27,12 @@ def test_every_model_is_drawn_and_prints_its_priors(name):
     model = DEFAULTS[name]().to_pymc()
     picture = pm.model_to_mermaid(model)
     assert all(variable.name in picture for variable in model.basic_RVs)
-    assert "<constant>" not in model.str_repr()
+    assert "<constant>" not in model.str_repr() and "Unknown" not in model.str_repr()
+
+
+def test_a_part_of_the_graph_is_drawn():
+    model = bcr.LogLinear(four_lists()).to_pymc()
+    assert "counts --> data_counts" in pm.model_to_mermaid(model, var_names=["counts"])
 
 
 def test_a_mixed_group_prints_each_number():
@@ -136,3 +143,13 @@ def test_data_that_other_numbers_came_from_cannot_be_swapped(name):
     node = model["data_covariates" if name == "logistic" else "data_counts"]
     with pytest.raises(bcr.DataError, match="Build the model again"):
         pm.set_data({node.name: 2 * node.get_value()}, model)
+
+
+def test_predictive_draws_under_a_prior_on_n_see_no_new_data():
+    model = bcr.LogLinear(idle_table(), priors=ON_N).to_pymc()
+    idata = xr.DataTree.from_dict({"posterior": draws_of(model)})
+    with warnings.catch_warnings(action="error"):
+        drawn = pm.sample_posterior_predictive(
+            idata, model, progressbar=False, compile_kwargs={"mode": "FAST_COMPILE"}
+        )
+    assert drawn.posterior_predictive["counts"].shape == (1, 4, 10)

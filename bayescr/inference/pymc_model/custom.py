@@ -37,11 +37,13 @@ def custom(
     logp: Callable[..., Any],
     random: Callable[..., Any],
     signature: str,
+    printed: str,
     dtype: str = "floatX",
     **options: Any,
 ) -> Any:
     """A vector as long as its first parameter. Samplers start it at zero."""
-    members = {"name": name, "signature": signature, "dtype": dtype}
+    members: dict[str, Any] = {"name": name, "signature": signature, "dtype": dtype}
+    members |= {"_print_name": (printed, rf"\operatorname{{{printed}}}")}
     functions = {"logp": staticmethod(logp), "random": staticmethod(random)}
     op = type(name, (CustomRV,), members | functions)()
     return type(name, (pm.Distribution,), {"rv_op": op})(name, parameters, **options)

@@ -49,15 +49,17 @@ def of_records(
 def of_table(
     model: Any, likelihood: Likelihood, table: TableView, fixed: bool
 ) -> tuple[Any, dict[str, Any]]:
-    """The counts of the observable cells, and the arrays, in which all other counts follow them."""
+    """The counts of the observable cells, and the arrays, whose counts follow them unless `fixed`."""
     import pytensor.tensor as pt
 
     values, dims = (
         table.counts[table.observable].astype(np.int64),
         (nodes.dimension(model, "cell"),),
     )
-    counts = (nodes.fixed_data if fixed else nodes.data)("data_counts", values, dims)
-    whole = pt.zeros(table.counts.shape, "float64")[np.nonzero(table.observable)].set(counts)
     arrays = {key: pt.constant(values) for key, values in likelihood.graph_data().items()}
+    if fixed:  # no variable may then depend on them, or predictive draws would warn of new data
+        return nodes.fixed_data("data_counts", values, dims), arrays
+    counts = nodes.data("data_counts", values, dims)
+    whole = pt.zeros(table.counts.shape, "float64")[np.nonzero(table.observable)].set(counts)
     arrays |= {"counts": whole, "sizes": whole.sum(axis=1), "cell_counts": counts.astype("float64")}
     return counts, arrays

@@ -68,6 +68,7 @@ def add_table(
             logp=lambda shift, odds: factor((totals_at(shift) * odds).sum()),
             random=partial(_draw_shifts, on_size, given),
             signature="(s)->(s)",
+            printed="FromPriorOnN",
             dims=by_stratum,
         )
         pm.Deterministic("prior_on_N", factor(ratio * (totals_at(shift) * odds).sum()))
@@ -85,10 +86,13 @@ def add_table(
                 logp=lambda counts, means, _: pm.logp(pm.Poisson.dist(means), counts),
                 random=partial(_draw_counts, on_size),
                 signature="(c),()->(c)",
+                printed="Poisson",
                 dtype="int64",
                 observed=counts,
                 dims=by_cell,
             )
+    # PyMC casts the data to another integer type, and cannot draw `var_names` if that has no name.
+    model.rvs_to_values[model[model.name_for("counts")]].name = counts.name
     return missed
 
 
