@@ -49,7 +49,7 @@ def of_records(
 def of_table(
     model: Any, likelihood: Likelihood, table: TableView, fixed: bool
 ) -> tuple[Any, dict[str, Any]]:
-    """The counts of the observable cells, and the arrays, whose counts follow them unless `fixed`."""
+    """The observable cells' counts, and the arrays, whose counts follow them unless `fixed`."""
     import pytensor.tensor as pt
 
     values, dims = (
