@@ -11,8 +11,8 @@ from bayescr.notices import Notice, announce
 from bayescr.results.posterior import Posterior
 from bayescr.spec.specification import Specification
 
-# Our own NUTS starts from a standardised posterior. This one does not, and evidence on a size ties ξ
-# closely to the coefficients, so its defaults are higher.
+# Our own NUTS starts from a standardised posterior. This one does not, and evidence on a size ties
+# ξ closely to the coefficients, so its defaults are higher.
 _TUNE, _TARGET_ACCEPT = 1000, 0.99
 _INSTEAD = Notice("other_sampler", "Only NUTS can take this model, so it was run.")
 
