@@ -28,14 +28,16 @@ def _of_preliz(given: Any) -> dict[str, Any]:
     if (name := type(given).__name__) == TRUNCATED:
         return _between(_of_preliz(given.dist), given.lower, given.upper)
     keys = DISTRIBUTIONS[name].parameters if name in DISTRIBUTIONS else ()
-    return {"distribution": name} | {key: getattr(given, key) for key in keys}
+    found = {"distribution": name} | {key: getattr(given, key) for key in keys}
+    if name == "AsymmetricLaplace":  # PreliZ's b is a scale, and PyMC's a rate
+        found["b"] = 1 / given.b
+    return found
 
 
 def _between(base: dict[str, Any], lower: Any, upper: Any) -> dict[str, Any]:
-    name = base["distribution"]
-    if name in DISTRIBUTIONS and "lower" in DISTRIBUTIONS[name].parameters:
-        if name in ("Triangular", "BetaScaled"):
-            raise DataError(f"A {name} prior has bounds of its own. Set those instead.")
+    if (name := base["distribution"]) in ("Triangular", "BetaScaled"):
+        raise DataError(f"A {name} prior has bounds of its own. Set those instead.")
+    if "lower" in base:
         lower, upper = max(lower, base["lower"]), min(upper, base["upper"])
     return base | {"lower": lower, "upper": upper}
 

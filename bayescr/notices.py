@@ -27,7 +27,7 @@ _BY_CATEGORY = {
         multimodal leverage flat_likelihood tiny_groups hidden_counts below_observed
         clustering_ignored few_segments few_missed few_matches heavy_tails failed_replicates
         unstable_bootstrap rough_test rows_left_out estimator_caution unknown_evidence some_fits
-        refitted failed no_estimate no_mode legacy other
+        later_departures refitted failed no_estimate no_mode legacy other
     """,
     SamplingWarning: """
         divergences chains_disagree few_draws poor_weights unreliable_loo other_sampler

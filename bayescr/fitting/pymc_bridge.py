@@ -32,6 +32,13 @@ from bayescr.results.views.tables import gamma_matrices
 from bayescr.spec.grouping import Departing
 from bayescr.spec.specification import Specification
 
+_LATER_DEPARTURES = Notice(
+    "later_departures",
+    "The strata's departures from ξ are drawn after your evidence. Evidence on the total holds, "
+    "but any on one stratum does not hold for that stratum's size.",
+    "For that, use a prior such as 'N[north]', or set the prior 'sd[dependence]' to None.",
+)
+
 
 def pymc_model(spec: Specification, model: Any = None, store: bool = False) -> Any:
     """The variables go into `model`, under its prefix, if it is given."""
@@ -180,10 +187,12 @@ def from_draws(
         ratio = factor if ratio is None else factor * ratio
     # Without the comparison to maximum likelihood: the user's own terms may be meant to move N.
     said += announce(advice_of(spec).before_sampling(spec.simplified, target)[1])
-    drawn, chains = Draws(thetas, found, "external", statistics), draws.sizes["chain"]
-    result = assemble(spec, target, drawn, thetas, thetas[:, :0], chains, seed, said, ratio, units)
     plain = pymc_model(spec)
     evidence = evidence_in(idata, plain, dependence not in (None, own))
+    if evidence == "added" and spec.data.strata and spec.on_departures and on_strata is None:
+        said += announce([_LATER_DEPARTURES])
+    drawn, chains = Draws(thetas, found, "external", statistics), draws.sizes["chain"]
+    result = assemble(spec, target, drawn, thetas, thetas[:, :0], chains, seed, said, ratio, units)
     return replace(result, _evidence=evidence, _kept=pymc_names.other_variables(whole, name, plain))
 
 

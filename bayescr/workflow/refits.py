@@ -61,12 +61,18 @@ def rescalable(source: object, purpose: str) -> PointFit | Posterior:
     return result
 
 
+def is_resampled(posterior: Posterior) -> bool:
+    """Whether we sampled it through PyMC, and can again. A user's own draws may hold more."""
+    spec = posterior.spec
+    return posterior.method == "nuts" and bool(spec.is_extended or spec.graph_keys)
+
+
 def specification(source: object, purpose: str) -> Specification:
     """The model behind a model or a result, if fitting it again gives the same kind of result."""
     if not isinstance(source, Model | Result):
         raise DataError(f"{purpose} takes a model or its result, not {type(source).__name__}.")
     # An average over models, or the user's own PyMC model, has priors that the specification lacks.
-    if isinstance(source, Posterior) and not (source.log_prior.shape[1] or source.spec.is_extended):
+    if isinstance(source, Posterior) and not (source.log_prior.shape[1] or is_resampled(source)):
         raise DataError(
             f"{purpose} works from one model, which cannot reproduce a {source.label}. Pass a "
             "model; an average has scale_sensitivity instead."

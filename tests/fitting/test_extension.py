@@ -1,6 +1,7 @@
 """`extend`, against a direct sum. The evidence is made up."""
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 from scipy.special import logsumexp, softmax
@@ -104,3 +105,22 @@ def test_nuts_takes_the_public_route_if_a_private_part_has_gone(monkeypatch, cap
         found = bcr.DualSystem(DATA).sample(**SAMPLER)
     assert "compiled anew" in caplog.text
     assert_follows(found.size_draws(), *exact_posterior(60, 50, 20), effective_size(found))
+
+
+@pytest.mark.slow
+def test_evidence_beyond_the_extension_is_not_dropped_by_a_refit():
+    frame = pd.DataFrame({"a": [1, 0, 1] * 2, "b": [0, 1, 1] * 2, "side": [*"nnnsss"]})
+    frame["count"] = [40, 30, 20] * 2
+    data = bcr.Captures(frame, lists=["a", "b"], count="count", strata="side")
+    priors = {
+        "dependence": bcr.Prior("LogNormal", mu=0, sigma=0.4),
+        "sd[dependence]": bcr.Prior("HalfNormal", sigma=0.5),
+    }
+    model = bcr.LogLinear(data, priors=priors).extend(lambda graph: None)
+    with model.to_pymc() as graph, quietly():
+        pm.Normal("south", graph["expected_N_stratum"][1], 10, observed=200)
+        found = model.summarize(pm.sample(100, tune=100, quiet=True, **SAMPLER))
+    assert "later_departures" in [x.code for x in found.notices]
+    for call in (bcr.prior_sensitivity, bcr.dependence_sensitivity):
+        with pytest.raises(bcr.DataError, match="cannot re"):
+            call(found)

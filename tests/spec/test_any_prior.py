@@ -71,6 +71,7 @@ def test_a_pymc_distribution_keeps_its_density(name):
 @pytest.mark.parametrize(
     "theirs",
     [
+        lambda: pz.AsymmetricLaplace(kappa=2, mu=1, b=3),
         lambda: pz.BetaPrime(2, 3),
         lambda: pz.BetaScaled(2, 3, -1, 4),
         lambda: pz.Frechet(3, 2),
@@ -117,6 +118,8 @@ def test_a_point_is_recovered_from_its_coefficients():
 def test_truncation_has_one_spelling():
     gamma = Prior("Gamma", alpha=2, beta=3, upper=4)
     assert Prior.of(pm.Truncated.dist(pm.Gamma.dist(2, 3), upper=4)) == gamma
+    twice = pz.Truncated(pz.Truncated(pz.Gamma(2, 3), 1, 4), 0, 2)
+    assert Prior.of(twice) == Prior("Gamma", alpha=2, beta=3, lower=1, upper=2)
     assert Prior("Normal", lower=0) == Prior("TruncatedNormal", lower=0, upper=np.inf)
     assert gamma.to_scipy().cdf(1) == pytest.approx(stats.gamma.cdf(3, 2) / stats.gamma.cdf(12, 2))
 

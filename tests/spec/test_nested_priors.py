@@ -13,6 +13,7 @@ import bayescr as bcr
 from bayescr import Prior
 from bayescr.cli.prior_flags import parse_priors
 from bayescr.spec.grouping import Departing
+from bayescr.workflow import refits
 
 COUNTS = {"north": (27, 22, 3), "south": (40, 30, 20)}  # on a alone, b alone, and both
 NORTH = Prior("LogNormal", mu=np.log(150), sigma=0.2)
@@ -46,6 +47,7 @@ def test_a_prior_on_one_stratum_gives_the_direct_sum():
     north, south = post.sizes_by_name()["N_stratum"].T
     assert_follows(north, *exact("north", NORTH.to_scipy().logpdf), effective_size(post))
     assert_follows(south, *exact("south"), effective_size(post))
+    assert refits.specification(post, "A study") is post.spec
     with pytest.raises(bcr.DataError, match="cannot rescale"):
         bcr.dependence_sensitivity(post)
 

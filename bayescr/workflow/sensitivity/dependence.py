@@ -26,7 +26,7 @@ from bayescr.results.point import PointFit
 from bayescr.results.posterior import Posterior
 from bayescr.results.result import Result
 from bayescr.spec.priors import DEPENDENCE, check_ratio
-from bayescr.workflow.refits import rescalable
+from bayescr.workflow.refits import is_resampled, rescalable
 from bayescr.workflow.sensitivity import resampling
 
 RATIOS = (0.25, 0.5, 0.8, 1.0, 1.25, 2.0, 4.0)
@@ -254,7 +254,7 @@ def _mixed_over(fit: PointFit, prior: Prior, level: float, by: Names) -> pd.Data
 
 def _at_the_model(source: object, purpose: str) -> PointFit | Posterior:
     """The result at ξ = 1: the ratios that are tried take the place of its own prior on ξ."""
-    if isinstance(source, Posterior) and source.spec.is_extended:
+    if isinstance(source, Posterior) and source.spec.is_extended and is_resampled(source):
         source.spec.check_task("refit", purpose)
         return source
     result = rescalable(source, purpose)

@@ -79,7 +79,9 @@ class Reweighter:
     def __init__(self, posterior: Posterior, level: float) -> None:
         self._posterior, self._spec, self._level = posterior, posterior.spec, level
         self._own = described(posterior, level)
-        self._is_usable = self._own["converged"] and can_reweight(posterior.spec)
+        # Under a conflict, another prior can open a mode far from every draw, which k cannot see.
+        has_conflict = any(x.code == "prior_conflict" for x in posterior.notices)
+        self._is_usable = self._own["converged"] and can_reweight(self._spec) and not has_conflict
         self._kept: dict[Hashable, Any] = {}
 
     def under(self, spec: Specification) -> Reweighted:

@@ -115,3 +115,12 @@ def test_other_engines_are_refitted():
     assert not can_reweight(bcr.LogLinear(data, priors=nested).spec)
     assert not can_reweight(bcr.LatentClass(data).spec)
     assert not can_reweight(bcr.LogLinear(data).extend(lambda graph: None).spec)
+
+
+def test_draws_under_a_conflict_are_not_reweighted():
+    """A heavier tail would move N from 1,000 to near 170, where there is no draw."""
+    narrow = {"mu": np.log(1000), "sigma": 0.02}
+    model = bcr.LogLinear(bcr.Captures.from_totals(60, 50, 20))
+    posterior = model.with_priors({"N": Prior("LogNormal", **narrow)}).sample(**QUICK)
+    heavier = model.with_priors({"N": Prior("LogStudentT", nu=7, **narrow)})
+    assert Reweighter(posterior, 0.95).under(heavier.spec).row is None
