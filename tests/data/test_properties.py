@@ -64,6 +64,7 @@ def saved(draw, lists, rows):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*nearly the sum of the others")  # as a random count can be
 @SEEDED
 @given(tables(), st.data())
 def test_any_dialect_reads_back(table, choices):

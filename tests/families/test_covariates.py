@@ -145,12 +145,9 @@ def test_an_empty_overlap_has_its_limit():
 
 def test_recommended_takes_covariates_with_any_number_of_lists():
     calls = [bcr.recommended(units(lists=k), "x").spec.call for k in (2, 4, 11, 17)]
-    assert [call.partition(", formula")[0] for call in calls] == [
-        "Logistic(data",
-        "LogLinear(data, interactions='shrunk'",
-        "LogLinear(data, heterogeneity='darroch'",
-        "Logistic(data",
-    ]
+    assert all("formula='x" in call for call in calls) and calls[0].startswith("Logistic(data")
+    assert all("interactions='shrunk'" in call for call in calls[1:])
+    assert ["merge_lists" in call for call in calls] == [False, False, True, True]
     fit = bcr.recommended(units(lists=3), "x").fit()
     assert total(fit)["lower"] < 400 < total(fit)["upper"]
     new = fit.capture_probabilities(fit.data.frame.head())

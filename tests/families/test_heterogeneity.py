@@ -127,11 +127,11 @@ def test_five_hundred_lists():
 
 
 @pytest.mark.slow
-def test_too_many_lists_for_a_table_get_the_logit_normal():
-    fit = bcr.recommended(many_lists(18)).fit()
-    assert "heterogeneity='normal'" in fit.spec.call
-    assert abs(fit.params["sd[unit]"] - 1) < 4 * fit.bse["sd[unit]"]
-    assert total(fit)["lower"] < 600 < total(fit)["upper"]
+def test_too_many_lists_for_a_table():
+    normal = bcr.Logistic(many_lists(18), heterogeneity="normal").fit()
+    assert abs(normal.params["sd[unit]"] - 1) < 4 * normal.bse["sd[unit]"]
+    for fit in (normal, bcr.recommended(many_lists(18)).fit()):
+        assert total(fit)["lower"] < 600 < total(fit)["upper"]
 
 
 def test_a_standard_deviation_of_zero_is_pointed_out():

@@ -263,7 +263,8 @@ def test_hidden_heterogeneity_fails_the_poisson_and_not_chao():
         fit = bcr.OneList(data).fit()
     checked = bcr.predictive_check(fit, replicates=200, random_seed=1)
     assert checked.attrs["p_value"] < 0.01 and checked.loc["1", "observed"] == (times == 1).sum()
-    assert "The choice of distribution decides N" in bcr.recommended(data).fit().assumption
+    size = total(bcr.recommended(data).fit())  # with no warning; a share of 0.4 is never seen
+    assert size["lower"] < 2000 / 0.6 < size["upper"]
 
 
 @wrong_model

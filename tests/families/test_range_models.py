@@ -160,8 +160,6 @@ def test_recommended_with_a_narrow_range_lies_between_its_ends(lists):
         counts = [*frame["count"][:3], count, *frame["count"][4:]]
         data = bcr.Captures(frame.assign(count=counts), list("abc"), count="count", strata="area")
         data = data if lists == 3 else data.drop_lists("c")
-        if lists == 2 and not data.has_ranges:
-            return total(bcr.LogLinear(data, pooling="partial").fit())
         return total(bcr.recommended(data).fit())
 
     low, ranged, high = (
@@ -203,6 +201,13 @@ def test_one_group_of_fit_many_is_the_fit_itself():
     assert total(many)[columns].tolist() == pytest.approx(alone, rel=1e-3)
 
 
+def test_a_mode_under_a_prior_on_the_ratio_is_near_the_posterior():
+    priors, columns = {"dependence": bcr.Prior("LogNormal", mu=1, sigma=1)}, ["lower", "estimate"]
+    model = bcr.LogLinear(suppressed(), priors=priors)
+    drawn = total(model.sample(method="importance", random_seed=1))[columns].tolist()
+    assert total(model.fit())[columns].tolist() == pytest.approx(drawn, rel=0.05)
+
+
 def test_what_cannot_allow_for_ranges_refuses():
     data = suppressed()
     model = bcr.LogLinear(data)
@@ -215,7 +220,6 @@ def test_what_cannot_allow_for_ranges_refuses():
         lambda: bcr.recommended(data, "1"),
         lambda: bcr.classical(data),
         lambda: model.with_priors({"N": bcr.Prior.from_median(900, below=2000)}),
-        lambda: model.with_priors({"dependence": bcr.Prior("LogNormal", mu=1, sigma=1)}).fit(),
         lambda: model.fit("em"),
         model.simulate,
         lambda: fit.population_size(interval="profile"),

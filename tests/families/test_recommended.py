@@ -290,8 +290,9 @@ def test_a_prior_on_the_ratio_hides_no_other_priors_pull(firm):
     with quietly():
         posterior = bcr.DualSystem(TWO, priors=firm | {"dependence": DOUBT}).sample(**QUICK)
     assert f"because of the prior on '{next(iter(firm))}'" in " ".join(posterior.warnings)
-    with pytest.raises(bcr.DataError, match="without"):
-        bcr.linkage_sensitivity(posterior)
+    if "N" in firm:
+        with pytest.raises(bcr.DataError, match="without"):
+            bcr.linkage_sensitivity(posterior)
 
 
 def test_separate_sizes_have_the_ratio_too():

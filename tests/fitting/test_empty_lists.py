@@ -37,7 +37,7 @@ def units(strata, size, chances, rng, idle=0):
 @pytest.mark.parametrize(
     "model",
     [
-        bcr.recommended,
+        lambda data: bcr.recommended(data, priors={"dependence": None}),  # as simulated
         bcr.LogLinear,
         lambda data: bcr.Logistic(data, "(1 | week)"),
         lambda data: bcr.Logistic(data, "trend(week)"),

@@ -53,7 +53,7 @@ def test_tiny_strata_widen_the_total_as_its_profile_likelihood_does():
         return deviance_and_size(*found.x)[1]
 
     # The profile leaves out the count's own variance, which adds about 40 units to each side.
-    found = total(bcr.recommended(data).fit())[["lower", "upper"]]
+    found = total(bcr.DualSystem(data, pooling="partial").fit())[["lower", "upper"]]
     assert found.tolist() == pytest.approx([limit(-1), limit(1)], rel=0.01)
 
 

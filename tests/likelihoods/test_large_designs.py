@@ -82,7 +82,8 @@ def test_many_classes_need_less_than_their_plain_loadings():
 
 @pytest.mark.slow
 def test_pooled_lists_need_no_square_for_each_row():
-    model = bcr.recommended(simulated(16_000, 24, 0.15, 2, strata="place"))
+    data = simulated(16_000, 24, 0.15, 2, strata="place")
+    model = bcr.Logistic(data, "(1 | place)", heterogeneity="normal")
     rows = len(model.spec.likelihood.weights)
     assert peak_bytes(lambda: model.fit().population_size()) < 8 * rows * 24**2
 

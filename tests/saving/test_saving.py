@@ -230,7 +230,7 @@ def test_the_format_covers_every_field():
         return {*(x.attribute for x in rows), *others}
 
     base, model = {"spec", "method", "_raised"}, saving_model
-    drawn = held(schema.DRAWS, *base, "chains", "random_seed", "statistics", "quality")
+    drawn = held(schema.DRAWS, *base, "chains", "random_seed", "statistics", "quality", "_kept")
     remade = ["encode", "rebuild", "_engine", "_advice", "doubts"]  # those as its notices
     stored = {
         Specification: held([*schema.MODEL, *model.STRUCTURES], *remade)
