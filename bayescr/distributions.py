@@ -213,6 +213,7 @@ DISTRIBUTIONS |= {
         width="sigma",
     ),
 }
+INVERTED_BY_PRELIZ = {"AsymmetricLaplace": "b"}  # a scale there, and a rate in PyMC
 # PyMC's variables hold the parameters in our order, except these. "1/x" is held as its reciprocal,
 # and "0" is a shift that must be zero.
 HELD_BY_PYMC = {

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bayescr.distributions import DISTRIBUTIONS, HELD_BY_PYMC, TRUNCATED
+from bayescr.distributions import DISTRIBUTIONS, HELD_BY_PYMC, INVERTED_BY_PRELIZ, TRUNCATED
 from bayescr.errors import DataError
 
 
@@ -29,8 +29,8 @@ def _of_preliz(given: Any) -> dict[str, Any]:
         return _between(_of_preliz(given.dist), given.lower, given.upper)
     keys = DISTRIBUTIONS[name].parameters if name in DISTRIBUTIONS else ()
     found = {"distribution": name} | {key: getattr(given, key) for key in keys}
-    if name == "AsymmetricLaplace":  # PreliZ's b is a scale, and PyMC's a rate
-        found["b"] = 1 / given.b
+    if key := INVERTED_BY_PRELIZ.get(name):
+        found[key] = 1 / found[key]
     return found
 
 

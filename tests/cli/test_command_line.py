@@ -91,6 +91,7 @@ def test_a_flag_of_nuts_asks_for_nuts(run, flag):
 
 
 @pytest.mark.xdist_group("nuts")
+@pytest.mark.slow
 def test_nuts_runs_where_importance_sampling_fails_its_diagnostics(run, monkeypatch):
     monkeypatch.setattr("bayescr.inference.sampling.importance._LEAST_EFFECTIVE_SHARE", 1.1)
     done = run("estimate --example finland --seed 1")
@@ -375,6 +376,7 @@ def test_three_lists_lead_with_the_recommendation(run, tmp_path):
 
 
 @pytest.mark.parametrize("flags", ["--lists a,b --count n", "--times seen --count n"])
+@pytest.mark.slow
 def test_one_list_or_two_give_the_published_estimate_first(run, flags):
     rows = "a,b,seen,n\n1,0,1,60\n0,1,2,40\n1,1,3,20\n"
     Path("few.csv").write_text(rows)
@@ -477,6 +479,7 @@ def gaps(run):
     return "estimate gaps.csv --lists insurer,doctor --formula age"
 
 
+@pytest.mark.slow
 def test_impute_gives_what_python_does(run, gaps):
     data = bcr.read_captures("gaps.csv", ["insurer", "doctor"])
     command = f"{gaps} --impute age --copies 2 --seed 1 --by diagnosis --level 0.9"
@@ -594,6 +597,7 @@ def test_the_kind_of_heterogeneity_chooses_the_family(run, flags, build):
         assert_agrees(found["ml"], total(build(bcr.datasets.load("ntd")).fit()))
 
 
+@pytest.mark.slow
 def test_a_denominator_file_gives_rates_in_every_output(run, tmp_path):
     (tmp_path / "people.csv").write_text("year;people\n2022;410 000\n2021;400 000\n")
     command = f"estimate {CASES / 'two-years.csv'} --count n --strata year --method ml"

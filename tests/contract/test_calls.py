@@ -63,6 +63,7 @@ def every_call():
 
 
 @pytest.mark.parametrize(("name", "key", "state"), list(every_call()))
+@pytest.mark.slow
 def test_a_call_is_right_or_declined(name, key, state):
     member, call = MEMBERS[name], CALLS[key]
     subject = case(member, state)
@@ -94,6 +95,7 @@ def test_a_call_is_right_or_declined(name, key, state):
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_report_has_every_section_that_its_member_allows(name, states, absent, tmp_path):
     cases = [case(MEMBERS[name], state) for state in states]
     path = bcr.report([c.result for c in cases], tmp_path / "r.html", level=LEVEL, search=False)

@@ -54,6 +54,7 @@ def test_a_mode_of_merged_lists_is_checked_by_its_posterior():
 
 
 @pytest.mark.parametrize("change", ["merged", "dropped"])
+@pytest.mark.slow
 def test_changed_lists_are_reported_beside_the_original_ones(change, tmp_path):
     data = many_lists(7 if change == "merged" else 3)
     if change == "dropped":

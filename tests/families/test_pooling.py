@@ -86,6 +86,7 @@ def test_the_posterior_is_that_of_a_direct_sum(method):
 
 
 @pytest.mark.xdist_group("nuts")
+@pytest.mark.slow
 def test_importance_sampling_hands_many_effects_to_nuts(monkeypatch):
     monkeypatch.setattr(importance, "_MOST_EFFECTS", 3)
     model = bcr.Logistic(strata(4)[0], shared="(1 | place)")

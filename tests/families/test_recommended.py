@@ -44,6 +44,7 @@ def assert_matches(posterior, sizes, log_weights, rng):
 
 
 @pytest.mark.parametrize("method", ["importance", pytest.param("nuts", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_three_lists_have_the_posterior_of_the_model_as_written(method):
     rng, counts = np.random.default_rng(0), np.array(list(THREE_LISTS.values()))
     on = np.array([list(map(int, key)) for key in THREE_LISTS])
@@ -231,6 +232,7 @@ def test_several_models_are_scored_on_the_known_sizes():
     assert row["score"] == pytest.approx(np.log(row["upper"] / row["lower"]) + 40 * miss)
 
 
+@pytest.mark.slow
 def test_kosovo_and_the_known_sizes():
     # The figures of a separate implementation, which had this prior on ξ.
     priors = {"dependence": Prior("LogStudentT", nu=5, mu=0, sigma=0.4)}

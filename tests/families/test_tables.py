@@ -131,6 +131,7 @@ def test_em_reaches_newtons_maximum(model):
 
 
 @wrong_model
+@pytest.mark.slow
 def test_fifteen_lists_fit_and_seventeen_are_refused():
     data = units(3000, lists=15)
     assert total(bcr.LogLinear(data).fit())["se"] == pytest.approx(

@@ -170,6 +170,7 @@ def test_importance_sampling_matches_nuts(name):
     assert "r_hat" not in weighted.diagnose()
 
 
+@pytest.mark.slow
 def test_nuts_has_no_divergences_on_the_ntd_design():
     traits = {"t3": ["R1", "R2", "R4"], "t4": ["R3", "R4", "R5"]}
     posterior = sample(bcr.Rasch(bcr.datasets.load("ntd"), traits), "nuts", 1000)
@@ -333,6 +334,7 @@ def test_a_script_needs_no_main_guard(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_point_fits_and_importance_sampling_import_neither_pymc_nor_matplotlib(tmp_path):
     code = (
         "fit = model.fit(); str(fit); model.fit('map'); fit.population_size(interval='profile')\n"

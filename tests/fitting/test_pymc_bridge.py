@@ -112,6 +112,7 @@ def test_draws_whose_totals_ignored_the_prior_on_n_get_new_totals():
 
 
 @pytest.mark.parametrize("family", [bcr.DualSystem, bcr.LogLinear])
+@pytest.mark.slow
 def test_draws_from_other_data_are_refused(family):
     ours, as_many, more = (
         family(bcr.Captures.from_totals(*totals)) for totals in [TOTALS, (61, 49, 20), (61, 50, 20)]
@@ -153,6 +154,7 @@ def test_an_open_model_is_left_alone(name):
         lambda: bcr.LogLinear(four_lists(), priors={"N": Prior.from_median(400, below=500)}),
     ],
 )
+@pytest.mark.slow
 def test_single_precision_gives_the_same_model(describe):
     described = describe()
     with pytensor.config.change_flags(floatX="float32"):
@@ -224,6 +226,7 @@ def test_the_counts_have_the_likelihood_of_the_fit(name):
     assert gaps == pytest.approx([spec.likelihood.reporting_constant] * 3)
 
 
+@pytest.mark.slow
 def test_a_pooled_table_keeps_its_sampled_totals():
     described = TABLES["idle"]()
     draws = any_draws(described.to_pymc())
@@ -291,6 +294,7 @@ def test_an_improper_prior_says_what_to_do(priors, advice):
 
 
 @pytest.mark.parametrize("name", [*MODELS, *TABLES])
+@pytest.mark.slow
 def test_every_axis_has_a_named_dimension(name):
     model = (MODELS | TABLES)[name]().to_pymc()
     for variable in model.basic_RVs + model.deterministics:

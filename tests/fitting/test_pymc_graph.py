@@ -23,6 +23,7 @@ DEFAULTS = {name: MODELS[name] for name in QUICK} | {
 
 
 @pytest.mark.parametrize("name", DEFAULTS)
+@pytest.mark.slow
 def test_every_model_is_drawn_and_prints_its_priors(name):
     model = DEFAULTS[name]().to_pymc()
     picture = pm.model_to_mermaid(model)
@@ -66,6 +67,7 @@ BY_UNIT = MODELS | {"pooled": lambda: bcr.Logistic(idle_units(), "x + (1 | kind)
 @pytest.mark.parametrize(
     "name", ["dual", "behavior", "idle units", "losses", "pooled", "known rates", "conditional"]
 )
+@pytest.mark.slow
 def test_capture_probabilities_are_those_of_the_package(name):
     point, posterior = at_a_point(BY_UNIT[name]())
     expected = posterior.capture_probabilities()

@@ -65,6 +65,7 @@ def test_two_populations_keep_their_own_densities_and_sizes():
         (lambda model: pm.Normal("counts", model["a::expected_N"], 1e9, observed=150.0), "added"),
     ],
 )
+@pytest.mark.slow
 def test_evidence_is_noticed_under_a_prefix(add, evidence):
     with SMALL.to_pymc("a") as model:
         add(model)
@@ -84,6 +85,7 @@ def test_a_shared_ratio_scales_both_with_noise_of_their_own():
     assert (a.rate == b.rate).all() and (a.missed != b.missed).any()
 
 
+@pytest.mark.slow
 def test_a_parameter_is_shared_by_pm_do():
     joint = SMALL.to_pymc("b", SMALL.to_pymc("a"))
     tied = pm.do(joint, {"b::intercept_probability": joint["a::intercept_probability"]})

@@ -112,6 +112,7 @@ def test_every_way_to_a_tiny_groups_size_gives_the_same_limits(priors):
     ("lists", "strata", "size", "fault"),
     [(5, 1500, 3, None), (3, 300, 30, "pair"), (5, 300, 10, "units")],
 )
+@pytest.mark.slow
 def test_sparse_strata_are_said_not_to_fit_only_if_they_do_not(lists, strata, size, fault):
     spread = 0.5 if fault else 1
     data = simulated.scattered(lists, strata, size, spread, np.random.default_rng(0), fault)

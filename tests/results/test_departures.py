@@ -176,6 +176,7 @@ def test_a_modes_variance_is_that_of_dense_matrices_and_of_draws():
         ([*"abcde"], False),
     ],
 )
+@pytest.mark.slow
 def test_neighbours_differ_less_only_in_an_ordered_column(labels, ordered, tmp_path):
     small = RATIO | {"sd[dependence]": bcr.Prior("Gamma", mu=0.1, sigma=0.01)}  # so nearly linear
     fit = bcr.DualSystem(table(labels, each=10**6), priors=small).fit()
@@ -219,6 +220,7 @@ def test_very_many_groups_take_linear_memory(ordered):
 
 @pytest.mark.parametrize("method", ["map", "importance"])
 @pytest.mark.parametrize("over", ["by", "imputed"])
+@pytest.mark.slow
 def test_combined_fits_depart_as_one_does_and_when_saved(over, method, tmp_path):
     data = bcr.Captures(units(), LISTS)
     given = (data, {"by": "year"}) if over == "by" else (None, {"imputed": [data, data]})
@@ -243,6 +245,7 @@ def test_fits_with_different_priors_on_the_departures_are_not_divided():
 
 
 @pytest.mark.parametrize("method", ["map", "importance"])
+@pytest.mark.slow
 def test_observed_units_are_never_moved(method):
     """With next to nobody missed, departures have nothing to act on."""
     frame, none = units(), {"dependence": bcr.Prior("LogNormal", mu=-15, sigma=0.01)}

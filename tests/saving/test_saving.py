@@ -49,6 +49,7 @@ def reloaded(fit, path, **options):
 
 
 @pytest.mark.parametrize("name", RESULTS)
+@pytest.mark.slow
 def test_a_loaded_fit_says_all_that_the_original_does(name, path):
     fit = result(name)
     loaded = reloaded(fit, path)
@@ -66,6 +67,7 @@ def test_a_loaded_fit_says_all_that_the_original_does(name, path):
 
 
 @pytest.mark.parametrize("name", SIZES)
+@pytest.mark.slow
 def test_sizes_load_as_an_estimate_that_says_the_same(name, path):
     loaded = reloaded(sizes := result(name), path)
     assert type(loaded) is bcr.SizeEstimate
@@ -132,6 +134,7 @@ def test_sampler_statistics_survive_and_arviz_opens_the_file(path):
     ],
     ids=lambda values: str(values.dtype),
 )
+@pytest.mark.slow
 def test_strata_of_any_type_keep_their_labels_and_order(values, path):
     frame = pd.DataFrame({"a": [1, 0, 1] * 2, "b": [0, 1, 1] * 2, "n": [9, 8, 7, 30, 20, 10]})
     frame["s"] = values.take([0, 0, 0, 1, 1, 1])
@@ -157,6 +160,7 @@ def test_no_identifier_or_unused_column_is_stored(name, path):
     assert b"SECRET" in path.read_bytes()
 
 
+@pytest.mark.slow
 def test_a_new_process_loads_without_a_formula_parser_or_pymc(path):
     result("posterior").save(path)
     code = (

@@ -44,6 +44,7 @@ def test_alho_1990_prints_every_scenario_beside_the_paper(run):
     assert re.search(r"hidden 1000 +first:x +0.566 +0.524", text)
 
 
+@pytest.mark.slow
 def test_pelle_2016_returns_the_published_model_and_says_what_is_simulated(run):
     text = run("pelle_2016", "--bootstraps", "20")
     assert float(re.search(r"difference in an estimate is (\S+)\.", text)[1]) < 1e-5
@@ -56,6 +57,7 @@ def test_pelle_2016_returns_the_published_model_and_says_what_is_simulated(run):
 
 
 @wrong_model
+@pytest.mark.slow
 def test_pelle_2016_runs_on_a_file_of_counts(run, tmp_path):
     data, path = ntd_population(random_seed=1).data, tmp_path / "counts.csv"
     data.frame.to_csv(path, index=False)

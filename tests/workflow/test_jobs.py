@@ -89,6 +89,7 @@ def test_every_kind_of_model_gives_the_same_answers_on_a_cluster(client):
     assert all(here[job].coefficients().equals(there[job].coefficients()) for job in here)
 
 
+@pytest.mark.slow
 def test_jobs_run_in_other_processes_and_keep_their_own_warnings(workers):
     def job(number, seed):
         time.sleep(0.01)

@@ -57,6 +57,7 @@ def test_each_row_is_the_model_built_anew_on_the_smaller_data(whole, less_b):
 
 
 @firm_prior
+@pytest.mark.slow
 def test_a_posterior_is_sampled_again_under_the_priors_that_still_apply():
     coverage, size = bcr.Prior("Beta", mu=0.5, sigma=0.02), bcr.Prior.from_median(450, below=500)
     data, options = table(CELLS), {"method": "importance", "random_seed": 1}

@@ -97,6 +97,7 @@ MANY = {
 
 
 @pytest.mark.parametrize("name", MANY)
+@pytest.mark.slow
 def test_saved_sizes_give_the_same_tables_rates_and_contrasts(name, tmp_path):
     many = MANY[name]()
     loaded = reloaded(many, tmp_path, keep="kind")

@@ -101,6 +101,7 @@ def test_in_a_browser_the_figures_draw_and_the_users_text_stays_text(written, tm
     assert found["overflow"] <= 0
 
 
+@pytest.mark.slow
 def test_a_section_that_cannot_be_computed_says_why(tmp_path):
     found = sections(bcr.report(result("mode"), tmp_path / "mode.html"))
     assert re.search("Not computed.*prior on N", found["Sensitivity to the assumption"])

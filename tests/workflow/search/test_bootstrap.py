@@ -15,6 +15,7 @@ CELLS = {"100": 80, "010": 60, "001": 50, "110": 45, "101": 14, "011": 12, "111"
     "options", [{}, {"method": "stepwise"}, {"method": "p-value"}, {"traits": 2}]
 )
 @wrong_model
+@pytest.mark.slow
 def test_each_replicate_is_a_search_of_its_own(options):
     found = bcr.search(table(CELLS), **options)
     population = found._space.likelihood.counts.copy()

@@ -235,6 +235,7 @@ def test_plot_shows_every_model():
         assert drawn == set(zip(expected["delta"], expected["estimate"], strict=True))
 
 
+@pytest.mark.slow
 def test_loads_neither_pymc_nor_matplotlib():
     code = """
 import sys, bayescr as bcr

@@ -87,6 +87,7 @@ def test_whether_estimates_exist_is_what_fits_find(kinds):
 
 
 @pytest.mark.parametrize("distortion", [0, 1])
+@pytest.mark.slow
 def test_walks_follow_the_evidence_whatever_they_propose_from(distortion, monkeypatch):
     space = space_of(["darroch"])
     models, honest = space.every_model(), space.quadratic

@@ -135,6 +135,7 @@ def test_a_failed_fit_keeps_its_row_and_warnings_name_theirs():
     assert [str(x.message).split(":")[0] for x in caught] == ["Row 'flat'", "Row 'default'"]
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_table():
     assert_frame_equal(
         bcr.prior_sensitivity(SMALL, n_jobs=2, **QUICK), bcr.prior_sensitivity(SMALL, **QUICK)
