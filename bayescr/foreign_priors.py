@@ -30,7 +30,7 @@ def _of_preliz(given: Any) -> dict[str, Any]:
     keys = DISTRIBUTIONS[name].parameters if name in DISTRIBUTIONS else ()
     found = {"distribution": name} | {key: getattr(given, key) for key in keys}
     if key := INVERTED_BY_PRELIZ.get(name):
-        found[key] = 1 / found[key]
+        found[key] = 1 / getattr(given, key)
     return found
 
 
