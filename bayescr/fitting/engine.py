@@ -66,8 +66,7 @@ class StandardEngine:
     def _sample_in_pymc(self, spec: Specification, settings: Settings) -> Posterior:
         if self.refusal("pymc"):
             spec.refuse_graph_priors(spec.family, "Give its parameters as numbers")
-        checked = settings._replace(method="nuts").checked(spec)
-        posterior = through_pymc.sample(spec, checked._replace(method=settings.method))
+        posterior = through_pymc.sample(spec, settings)
         advice, simpler = advice_of(spec), spec.simplified
         target = sampling.posterior_and_start(simpler)[0]
         estimate = advice.before_sampling(simpler, target)[0]

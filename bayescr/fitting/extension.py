@@ -58,8 +58,7 @@ class ExtendedEngine:
 
     def sample(self, spec: Specification, settings: Settings) -> Posterior:
         check_choice("method", settings.method, self.samplers)
-        settings = settings._replace(method="nuts").checked(spec)._replace(method=settings.method)
-        posterior, idata = through_pymc.run(spec, settings, self.to_pymc(spec))
+        posterior, idata = through_pymc.run(spec, settings, self.to_pymc)
         added = idata.posterior[ADDED_DENSITY].to_numpy().ravel()
         return replace(
             posterior,

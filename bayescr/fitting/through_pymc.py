@@ -1,5 +1,6 @@
 """NUTS on the plain PyMC model, for a posterior that our own samplers cannot express."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -18,14 +19,18 @@ _INSTEAD = Notice("other_sampler", "Only NUTS can take this model, so it was run
 
 
 def sample(spec: Specification, settings: Settings) -> Posterior:
-    return run(spec, settings, pymc_bridge.pymc_model(spec))[0]
+    return run(spec, settings, pymc_bridge.pymc_model)[0]
 
 
-def run(spec: Specification, settings: Settings, model: Any) -> tuple[Posterior, Any]:
-    """The posterior, and PyMC's own draws of `model`, which holds the specification's variables."""
+def run(
+    spec: Specification, settings: Settings, build: Callable[[Specification], Any]
+) -> tuple[Posterior, Any]:
+    """The posterior, and PyMC's own draws of the model that `build` makes of the specification."""
+    asked, settings = settings.method, settings._replace(method="nuts").checked(spec)
+    model = build(spec)
     import pymc as pm
 
-    said = announce([_INSTEAD] * (settings.method not in ("nuts", "auto")))
+    said = announce([_INSTEAD] * (asked not in ("nuts", "auto")))
     own, usual = settings.nuts, NutsSettings()
     with usual_arviz():
         idata = pm.sample(

@@ -246,8 +246,8 @@ def _how(found: Findings) -> list[str]:
 
 def _figures(found: Findings) -> str:
     total, spread = found.total, "standard deviation" if found.se_is_deviation else "standard error"
-    has_se = pd.notna(total.se) and found.se_is_deviation == found.is_sampled
-    se = f"{spread} {number(total.se)}; " if has_se else ""
+    is_half_width = found.is_sampled and not found.se_is_deviation
+    se = "" if is_half_width or pd.isna(total.se) else f"{spread} {number(total.se)}; "
     return f"{found.size(total.estimate)} ({se}{found.interval_name(total)}: {found.limits(total)})"
 
 
